@@ -29,6 +29,8 @@ class Method:
     compress: integrate agglomerates with small rules, and not on every fine cell.
     linear: `auto` is `direct` in 2D for the paper's penalty or a degree above 3, else `krylov`.
     guard: where w is steep, flatten it, or follow it: slower, and far more accurate there.
+    quadrature: `closed` has points on the fine cells' corners, which keeps a steep w stable on
+        elements of few cells. Coefficients that are functions must be right there too.
     """
 
     degree: int | np.ndarray = 2
@@ -48,6 +50,7 @@ class Method:
     compress: bool = True
     linear: Literal["auto", "krylov", "direct"] = "auto"
     guard: Literal["flatten", "follow"] = "flatten"
+    quadrature: Literal["open", "closed"] = "open"
 
     @classmethod
     def published(cls, degree: int | np.ndarray = 1, **changes: Any) -> "Method":

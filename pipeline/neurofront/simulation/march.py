@@ -81,7 +81,7 @@ class March:
     rows: np.ndarray  # at 0 and after each step, with the columns of `Row`
     uncertainty: np.ndarray  # of `activation`, from the jumps between elements
     guarded: np.ndarray  # (elements,): years under guard, while their c could still matter
-    degree: int
+    scheme: Scheme
     dofs: int
     seconds: dict[str, float]
 
@@ -141,7 +141,7 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
     solved = Snapshots(probes, first, between, last)
     bounds = np.array([(first.min(), first.max()), *map(probe.bounds, snapshots[1:])], np.float32)
     extremes = float(bounds.min()), float(bounds.max())
-    checks = probe.uncertainty, guarded, int(np.max(scheme.method.degree))
+    checks = probe.uncertainty, guarded, scheme
     table = np.array(rows)
     return March(times, solved, probe.activation, extremes, table, *checks, now.dofs, seconds)
 

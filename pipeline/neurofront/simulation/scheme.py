@@ -15,16 +15,33 @@ from neurofront.simulation.control.lengths import is_forecast, steep_width, widt
 from polyfk import Method
 
 _LEAST_GROWTH = 18.0  # alpha times years, at which a standard run takes 40 steps
+_LAYERED = 1.5  # tails to a single cell's edge, beyond which it may hold a boundary layer
 
 
 @dataclass(frozen=True)
 class Scheme:
     method: Method
     dt: float
+    is_cellwise: bool = False
 
     def describe(self) -> dict[str, Any]:
         degrees = np.unique(self.method.degree).tolist()
         return vars(self.method) | {"degree": degrees if degrees[1:] else degrees[0], "dt": self.dt}
+
+    @property
+    def degree(self) -> int:
+        """The highest."""
+        return int(np.max(self.method.degree))
+
+    def changed(self, **method: Any) -> "Scheme":
+        return replace(self, method=replace(self.method, **method))
+
+    def cellwise(self, degree: int | np.ndarray) -> "Scheme":
+        """For 3D elements of one cell, or a few. A boundary layer may be thinner than they are, so
+        the quadrature must see their corners, and the penalty must carry the flux into them."""
+        penalty = 1 / int(np.max(degree))
+        scheme = self.changed(degree=degree, penalty=penalty, quadrature="closed", guard="flatten")
+        return replace(scheme, is_cellwise=True)
 
 
 def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
@@ -36,19 +53,23 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
     alpha = float(case.alpha.max())
     # Where growth is slow, the duration sets the pace.
     dt = settings.dt or default.step / max(alpha, _LEAST_GROWTH / case.years)
+    require_feasible("solver.degree", domain, int(degree.max()))
     if settings.scheme == "published":
-        method = Method.published(degree, adaptive=True, max_iterations=25, tolerance=1e-6)
+        scheme = Scheme(
+            Method.published(degree, adaptive=True, max_iterations=25, tolerance=1e-6), dt
+        )
     else:
         # Newton's errors add up over the steps, so they shrink with the growth in one.
         tolerance = default.tolerance * float(np.clip(alpha * dt / default.step, 0.003, 1))
-        method = Method(degree, tolerance=tolerance, linear="krylov")
-        if not is_forecast(case, scenario) and widths(case, domain).max() > steep_width(
-            scenario.accuracy
-        ):
-            method = replace(method, guard="follow")
+        scheme = Scheme(Method(degree, tolerance=tolerance, linear="krylov"), dt)
+        width = 0 if is_forecast(case, scenario) else widths(case, domain).max()
+        single = domain.dimension == 3 and domain.elements == len(domain.element)
+        if single and (scheme.degree == 1 or width > _LAYERED):
+            scheme = scheme.cellwise(degree)
+        elif width > steep_width(scenario.accuracy):
+            scheme = scheme.changed(guard="follow")
     given = settings.model_dump(include={"theta", "penalty", "tolerance"}, exclude_none=True)
-    require_feasible("solver.degree", domain, int(degree.max()))
-    return Scheme(replace(method, **given), dt)
+    return scheme.changed(**given)
 
 
 def require_feasible(key: str, domain: Domain, degree: int) -> None:

@@ -5,7 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from neurofront.simulation.case import Case
 from neurofront.simulation.control.advice import beyond_means, unresolved
 from neurofront.simulation.control.check import Verdict, is_short, judge, worst_place
 from neurofront.simulation.control.estimate import difference, second_solve
-from neurofront.simulation.control.refine import finer
+from neurofront.simulation.control.lengths import is_hopeless
+from neurofront.simulation.control.refine import finer, finer_everywhere
 from neurofront.simulation.march import Checkpoint, Job, March, march
 from neurofront.simulation.record import Record
 from neurofront.simulation.scheme import Scheme, choose_scheme, require_feasible
@@ -39,16 +40,17 @@ class _Runner:
     threads: int
     progress: Callable[[float], None] | None
 
-    def __call__(self, domain: Domain, scheme: Scheme, name: str = "") -> tuple[March, Scheme]:
-        """If one kind of guard stalls, the other gets a try."""
+    def __call__(self, domain: Domain, scheme: Scheme, name: str = "") -> March:
+        """If a solve stalls, the other guard gets a try, with the more stable quadrature."""
         try:
-            return self._march(domain, scheme, name), scheme
+            return self._march(domain, scheme, name)
         except ConvergenceError:
             if not scheme.method.stabilise:
                 raise
-        other: Any = "follow" if scheme.method.guard == "flatten" else "flatten"
-        scheme = replace(scheme, method=replace(scheme.method, guard=other))
-        return self._march(domain, scheme, f"{name}again."), scheme
+        other = "follow" if scheme.method.guard == "flatten" else "flatten"
+        return self._march(
+            domain, scheme.changed(guard=other, quadrature="closed"), f"{name}again."
+        )
 
     def _march(self, domain: Domain, scheme: Scheme, name: str) -> March:
         case, seed = self.case, self.case.seed
@@ -82,20 +84,23 @@ def solve_case(
     began, scheme = time.perf_counter(), choose_scheme(scenario, domain, case)
     run = _Runner(case, scenario, checkpoint_path, threads, progress)
     if scenario.estimate_error and domain.dimension == 2:
-        require_feasible("estimate_error", domain, int(np.max(scheme.method.degree)) + 1)
+        require_feasible("estimate_error", domain, scheme.degree + 1)
     if not is_short(case, scenario) and (notice := beyond_means(case, domain, scheme)):
         logging.getLogger(__name__).warning(notice)
+    plan = None
+    if domain.dimension == 3 and _may_refine(case, scenario) and is_hopeless(case, domain):
+        plan = None if scheme.is_cellwise else finer_everywhere(case, domain, scheme)
     try:
-        result, scheme = run(domain, scheme)
+        result = run(*plan or (domain, scheme))
     except ConvergenceError as error:
         raise explain(error, scenario, domain) from error
 
     verdict, solves, warnings = judge(case, scenario, result), 1, list(case.seed.warnings)
     while not verdict.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
-        if not (plan := finer(case, result.domain, scheme, verdict.suspect)):
+        if not (plan := finer(case, result.domain, result.scheme, verdict.suspect)):
             break
         try:
-            before, (result, scheme) = result, run(*plan, f"refined{solves}.")
+            before, result = result, run(*plan, f"refined{solves}.")
         except ConvergenceError as error:
             warnings.append(f"A finer solve failed: {explain(error, scenario, domain).cause}.")
             break
@@ -105,12 +110,12 @@ def solve_case(
 
     notes = _notes(result, verdict, solves) | {
         "seconds": time.perf_counter() - began,
-        "solver": {"scheme": scenario.solver.scheme, **scheme.describe()},
+        "solver": {"scheme": scenario.solver.scheme, **result.scheme.describe()},
         "initial": case.seed.notes,
         "warnings": warnings,
     }
     if scenario.estimate_error:
-        notes |= _estimate(run, result, scheme, verdict, warnings)
+        notes |= _estimate(run, result, verdict, warnings)
     return Record.of(
         result.snapshots,
         result.activation,
@@ -118,7 +123,7 @@ def solve_case(
         means=result.columns("time", "brain", "white", "grey"),
         history=result.columns("time", "dt", "iterations", "krylov_iterations", "rejections")[1:],
         notes=notes,
-        element=result.domain.element if solves > 1 else None,
+        element=result.domain.element if result.domain is not domain else None,
     )
 
 
@@ -155,13 +160,11 @@ def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:
     }
 
 
-def _estimate(
-    run: _Runner, result: March, scheme: Scheme, verdict: Verdict, warnings: list[str]
-) -> dict[str, Any]:
+def _estimate(run: _Runner, result: March, verdict: Verdict, warnings: list[str]) -> dict[str, Any]:
     """The notes on it. If there are none, a warning is added, and the map stands."""
     domain = result.domain
     try:
-        second, scheme = run(*second_solve(domain, scheme), "finer.")
+        second = run(*second_solve(run.case, domain, result.scheme), "finer.")
     except (ConvergenceError, InputError) as error:
         failure = error if isinstance(error, InputError) else explain(error, run.scenario, domain)
         warnings.append(f"There is no error estimate, since its solve failed: {failure.cause}.")
@@ -172,7 +175,7 @@ def _estimate(
         return {}
     if np.isfinite(verdict.error):  # the two solves may err alike
         gap["mean"] = max(gap["mean"], min(verdict.error / 2, gap["max"]))
-    finest = {"elements": second.domain.elements, "degree": scheme.describe()["degree"]}
+    finest = {"elements": second.domain.elements, "degree": second.scheme.describe()["degree"]}
     return {"error_estimate": gap | finest}
 
 

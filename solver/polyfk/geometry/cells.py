@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.special import roots_jacobi
+from scipy.special import eval_legendre, roots_jacobi
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,25 @@ class Cell:
             for axis in range(1, d):
                 points[:, axis] *= 1 - points[:, :axis].sum(axis=1)
         return points, np.prod(list(product(*(weights for _, weights in lines))), axis=1)
+
+    def closed_rule(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
+        """The same with points on the corners, where a steep exponential is largest.
+
+        Of simplices, only the tetrahedron has one here, up to degree 3. The others get `rule`.
+        """
+        d, corners = self.dimension, self.corners
+        if self is TETRAHEDRON and degree <= 3:
+            points = np.vstack([corners, corners[self.faces].mean(axis=1)])
+            return points, np.repeat([1 / 240, 9 / 240], 4)
+        if self.is_simplex:
+            return self.rule(degree)
+        if degree <= 3:
+            return np.vstack([corners, np.full(d, 0.5)]), np.r_[np.full(2**d, 2**-d / 3), 2 / 3]
+        count = degree // 2 + 2  # Gauss-Lobatto
+        nodes = np.r_[-1, roots_jacobi(count - 2, 1, 1)[0], 1]
+        weights = 1 / (count * (count - 1) * eval_legendre(count - 1, nodes) ** 2)
+        points = np.array(list(product((nodes + 1) / 2, repeat=d)))
+        return points, np.prod(list(product(weights, repeat=d)), axis=1)
 
     def face_rules(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
         """Points (faces, points, d) and, in the same shape, outward normals times the weights."""

@@ -21,8 +21,9 @@ class Points:
 class CellRule:
     """A rule of one degree, mapped to any of a mesh's cells."""
 
-    def __init__(self, mesh: Mesh, degree: int) -> None:
-        nodes, self._weights = mesh.reference.rule(degree)
+    def __init__(self, mesh: Mesh, degree: int, closed: bool = False) -> None:
+        cell = mesh.reference
+        nodes, self._weights = cell.closed_rule(degree) if closed else cell.rule(degree)
         self._mesh, self._shape, self.size = mesh, mesh.reference.shape(nodes), len(nodes)
 
     def on(self, cells: np.ndarray) -> Points:

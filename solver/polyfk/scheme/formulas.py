@@ -35,7 +35,8 @@ class Formulas:
     def __init__(self, problem: Problem, method: Method, space: Space) -> None:
         self.problem, self.method, self.space = problem, method, space
         mesh, degree = problem.mesh, 2 * int(space.degree.max()) + 1
-        self.dx = CellRule(mesh, degree).on(np.arange(len(mesh.cells)))
+        closed = method.quadrature == "closed"
+        self.dx = CellRule(mesh, degree, closed).on(np.arange(len(mesh.cells)))
         self.inside = self._trace(self.dx.x, self.dx.cell)
 
         beyond = np.where(mesh.neighbours < 0, -1, space.element[mesh.neighbours])

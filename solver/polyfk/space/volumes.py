@@ -81,7 +81,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
     degree = np.broadcast_to(method.degree, mesh.elements)[order].astype(np.int64)
     p, d = int(degree.max()), mesh.dimension
     sizes = np.array([basis_size(d, k) for k in range(p + 1)])[degree]
-    rule = CellRule(mesh, 2 * p + 1)
+    rule = CellRule(mesh, 2 * p + 1, method.quadrature == "closed")
     # Assembly is bound by reading the tables, and a compressed rule is far coarser than rounding.
     precision = np.float32 if method.compress and p <= 3 else np.float64
 

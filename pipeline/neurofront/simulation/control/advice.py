@@ -5,20 +5,34 @@ import numpy as np
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.control.check import Verdict, worst_place
-from neurofront.simulation.control.refine import affordable_elements, needed_edge, needed_elements
+from neurofront.simulation.control.lengths import WIDEST, steep_width, tails
+from neurofront.simulation.control.refine import room
+from neurofront.simulation.control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme
+
+_BYTES = 3500  # that a solve takes for a single cell at degree 1
 
 
 def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
     """Before a solve: whether its tails may need more than refinement would give them."""
-    if scheme.method.guard != "follow":
+    if scheme.method.guard != "follow" and not scheme.is_cellwise:
         return None
-    most = max(domain.elements, min(affordable_elements(case, domain, scheme), len(domain.element)))
-    if (needed := needed_elements(case, domain)) <= most:
-        return None
+    d, cells = domain.dimension, len(domain.element)
+    if d == 2:
+        most = max(domain.elements, min(room(case, scheme, d, scheme.degree), cells))
+        if (needed := _needed_elements(case, domain)) <= most:
+            return None
+        want = f"{needed:,.0f} elements, and a run takes at most {most:,.0f}"
+    else:
+        least = smallest_elements(domain, max(room(case, scheme, d, 1), domain.elements))
+        edge = np.percentile(np.bincount(least.element, least.volume), 90) ** (1 / d)
+        widest = WIDEST if least.elements <= room(case, scheme, d, 2) else steep_width("standard")
+        if edge <= (needed := widest * tails(case, domain.element)[_reached(case, domain)].min()):
+            return None
+        want = f"elements of {needed:.2g} mm, and a run takes none under {edge:.2g} mm"
     return (
-        f"These rates may need {needed:,.0f} elements, and a run takes at most {most:,.0f} by "
-        f"itself. It goes on, and warns if its map is in doubt. {_remedy(case, domain)}"
+        f"These rates may need {want} by itself. It goes on, and warns if its map is in doubt. "
+        f"{_remedy(case, least if d == 3 else domain)}"
     )
 
 
@@ -32,14 +46,42 @@ def unresolved(case: Case, domain: Domain, verdict: Verdict) -> str:
 
 
 def _remedy(case: Case, domain: Domain) -> str:
-    d, edge = domain.dimension, needed_edge(case, domain)
-    count = max(2**d * domain.elements, needed_elements(case, domain))
+    d, cells = domain.dimension, len(domain.element)
+    widest = WIDEST if d == 2 else steep_width("standard")
+    edge = widest * float(tails(case, domain.element).min())
+    count = max(2**d * domain.elements, _needed_elements(case, domain))
     cell = float(np.median(domain.volume)) ** (1 / d)
-    if edge >= cell and count < len(domain.element) / 2:
-        setting = f"elements: {float(f'{count:.2g}'):.0f}"
-    elif edge >= cell and 2 * domain.elements < len(domain.element):
-        setting = "elements: all"
-    else:
-        setting = f"resolution: {max(cell / max(2, np.ceil(cell / edge)), 0.05):.3g}, elements: all"
-    hint = ", or try a `slice`" if d == 3 else ""
-    return f"Set `mesh: {{{setting}}}`{hint}, and check with `estimate_error: true`."
+    check = "and check with `estimate_error: true`."
+    # In 3D, agglomerates that are too wide for their tails stay unreliable when halved.
+    halving_does = d == 2 or (domain.volume.sum() / domain.elements) ** (1 / d) <= edge
+    if edge >= cell and count < cells / 2 and halving_does:
+        return f"Set `mesh: {{elements: {float(f'{count:.2g}'):.0f}}}`, {check}"
+    setting, parts = "elements: all", 1
+    if edge < cell or 2 * domain.elements >= cells:
+        parts = int(min(max(2, np.ceil(cell / edge)), cell / 0.05))
+        setting = f"resolution: {cell / parts:.3g}, {setting}"
+    if d == 2:
+        return f"Set `mesh: {{{setting}}}`, {check}"
+    memory = max(cells * parts**d * _BYTES / 1e9, 1)
+    return (
+        f"Set `mesh: {{{setting}}}` and `solver: {{degree: 1}}`, which take about "
+        f"{float(f'{memory:.2g}'):,.0f} GB, or try a `slice`, {check}"
+    )
+
+
+def _needed_elements(case: Case, domain: Domain) -> float:
+    """To resolve the tails wherever a front may come."""
+    volume = np.bincount(domain.element, domain.volume)
+    parts = volume / (WIDEST * tails(case, domain.element)) ** domain.dimension
+    return float(np.maximum(parts * _reached(case, domain), 1).sum())
+
+
+def _reached(case: Case, domain: Domain) -> np.ndarray:
+    """The elements that the fastest front could come to, and always the seed's own."""
+    reached = np.ones(domain.elements, bool)
+    if (centre := case.seed.notes.get("centre")) is not None:
+        speed = 2 * np.sqrt(case.alpha.max() * np.einsum("cii->c", case.diffusion).max())
+        distance = np.linalg.norm(domain.centres - centre, axis=1)
+        reached[domain.element[distance > speed * case.years]] = False
+        reached[domain.element[distance.argmin()]] = True
+    return reached

@@ -16,6 +16,7 @@ _SHORT, _SHORT_LIMIT = 3.0, 0.1  # alpha times years; of the years
 _LENIENCE = {"draft": 4.0, "standard": 1.0, "fine": 1.0}
 # The error over the jumps' estimate of it, at worst, by dimension. Degree 3 leaves smaller jumps.
 _SAFETY, _STEEP_SAFETY = {2: 3.5, 3: 1.2}, {2: 3.5, 3: 2.0}
+_LINEAR_SAFETY = 1.0  # on single cells at degree 1, whose jumps are large
 _GUARDED, _LONG_GUARDED = 0.02, 2.0  # time under guard, in units of a tail's growth
 _SHARP_WIDTH = 1.5  # in tails: wider 3D elements smooth an image's edges, which then grow too fast
 _MARKED = 0.9  # of the jumps' estimate
@@ -56,14 +57,17 @@ def judge(case: Case, scenario: Scenario, solved: March, before: March | None = 
     allowed = (_IMAGE_LIMIT if from_image else _LIMIT) * _LENIENCE[scenario.accuracy] * mean
     width, held = widths(case, domain), solved.guarded * pace(case)
     steep = width > steep_width(scenario.accuracy)
-    error = (_STEEP_SAFETY if steep.any() or before else _SAFETY)[d] * float(local.sum())
+    safety = (_STEEP_SAFETY if steep.any() or before else _SAFETY)[d]
+    if solved.scheme.is_cellwise and solved.scheme.degree == 1:
+        safety = _LINEAR_SAFETY
+    error = safety * float(local.sum())
     suspect = _largest(local) * min(1, error / allowed) * (error > allowed / 2)
     sharp = from_image and scenario.accuracy != "draft"
     strain = held * (held > _GUARDED) * (steep | (sharp & (width > _SHARP_WIDTH)))
     if strain.any():
         suspect = suspect + 2 * strain / strain.sum()
         # Two solves whose elements are both far too wide can agree, and be wrong.
-        beyond = (width > WIDEST * max(1, solved.degree / 3)) & (held > _LONG_GUARDED)
+        beyond = (width > WIDEST * max(1, solved.scheme.degree / 3)) & (held > _LONG_GUARDED)
         if before is None or beyond.any():
             return Verdict(np.inf, allowed, suspect + beyond / max(1, beyond.sum()))
     if before is not None and (strain.any() or sharp):

@@ -1,4 +1,4 @@
-"""How far to trust a map: its difference from a second, finer solve."""
+"""How far to trust a map: its difference from a second solve."""
 
 from dataclasses import replace
 
@@ -7,21 +7,38 @@ import numpy as np
 from neurofront.meshing.agglomerate import agglomerate
 from neurofront.meshing.barriers import compartments
 from neurofront.meshing.domain import Domain
+from neurofront.simulation.case import Case
+from neurofront.simulation.control.refine import Plan, finer_everywhere
+from neurofront.simulation.control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme, require_feasible
 from polyfk import MAX_DEGREE
 
 _MORE_ELEMENTS = 3
 
 
-def second_solve(domain: Domain, scheme: Scheme) -> tuple[Domain, Scheme]:
+def second_solve(case: Case, domain: Domain, scheme: Scheme) -> Plan:
     """Half the step, and one degree more; in 3D, where that is dear, more elements if they fit."""
-    degree, count = np.asarray(scheme.method.degree), _MORE_ELEMENTS * domain.elements
+    plan = None
+    if scheme.is_cellwise or (domain.dimension == 3 and scheme.method.guard == "follow"):
+        plan = finer_everywhere(case, domain, scheme)
+    if plan is None and scheme.is_cellwise:
+        # Nothing finer is affordable. A coarser solve is farther off, and so errs on the safe side.
+        coarser = smallest_elements(domain, domain.elements / _MORE_ELEMENTS)
+        plan = coarser, scheme.changed(degree=scheme.degree)
+    domain, scheme = plan or _enriched(domain, scheme)
+    halved = scheme.changed(tolerance=scheme.method.tolerance / 2)
+    return domain, replace(halved, dt=scheme.dt / 2)
+
+
+def _enriched(domain: Domain, scheme: Scheme) -> Plan:
+    degree = np.broadcast_to(scheme.method.degree, domain.elements)
+    count = _MORE_ELEMENTS * domain.elements
     if (
         domain.dimension == 3
         and 2 * count <= len(domain.element)
         and np.median(np.bincount(domain.element)) > _MORE_ELEMENTS
     ):
-        # Each element counts alike, so that a refined mesh stays finest where it was.
+        # Each element counts alike, so that the mesh stays finest where it was.
         weight = 1 / np.bincount(domain.element)[domain.element]
         group = compartments(domain.tissue, domain.label)
         element = agglomerate(domain.neighbours, group, count, weight)
@@ -32,9 +49,7 @@ def second_solve(domain: Domain, scheme: Scheme) -> tuple[Domain, Scheme]:
         degree = np.minimum(degree + 1, MAX_DEGREE)
     require_feasible("estimate_error", domain, int(degree.max()))
     # A guard that follows errs late, and would again; one that flattens errs early.
-    tolerance = scheme.method.tolerance / 2
-    method = replace(scheme.method, degree=degree, tolerance=tolerance, guard="flatten")
-    return domain, Scheme(method, scheme.dt / 2)
+    return domain, scheme.changed(degree=degree, guard="flatten")
 
 
 def difference(times: np.ndarray, volume: np.ndarray, years: float) -> dict[str, float]:

@@ -38,6 +38,11 @@ def widths(case: Case, domain: Domain) -> np.ndarray:
     return edge / tails(case, domain.element)
 
 
+def is_hopeless(case: Case, domain: Domain) -> bool:
+    """Whether growth will drive tails that these elements cannot follow."""
+    return pace(case) == case.alpha.max() and bool(widths(case, domain).max() > WIDEST)
+
+
 def steep_width(accuracy: str) -> float:
     """Beyond which an element cannot be relied on, if a tail crosses it."""
     return _STEEP * (_DRAFT if accuracy == "draft" else 1)

@@ -9,69 +9,60 @@ from neurofront.meshing.agglomerate import agglomerate
 from neurofront.meshing.barriers import compartments
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.lengths import WIDEST, tails
+from neurofront.simulation.control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme
 
 # Elements times squared basis size, which is about 3 GB; and that times the steps.
 MOST_ENTRIES, MOST_WORK = 5e6, 8e8
-_PARTS = {2: 4, 3: 6}  # of a split element
+_PARTS = 4  # of a split element, on a slice
 _HIGHEST_DEGREE = {2: 5, 3: 3}
 _WORTHWHILE = 0.6  # the share of the doubt that a finer solve must reach
 
-
-def finer(
-    case: Case, domain: Domain, scheme: Scheme, suspect: np.ndarray
-) -> tuple[Domain, Scheme] | None:
-    """Split the suspects and their neighbours, and raise the degree too once they are that small.
-
-    Nothing if too little of that is affordable: a solve that hardly differs would prove nothing.
-    """
-    d, degree = domain.dimension, int(np.max(scheme.method.degree))
-    size = np.bincount(domain.element)
-    small = suspect[size > 2].sum() < _WORTHWHILE * suspect.sum()
-    if small and degree < _HIGHEST_DEGREE[d]:
-        split = _split(domain, suspect > 0)
-        if split.elements <= _room(case, scheme, d, degree + 1):
-            return split, _following(scheme, split, degree + 1)
-    priority = suspect + 1e-12 * _with_neighbours(domain, suspect > 0)
-    order = np.argsort(-priority, kind="stable")[: np.count_nonzero(priority)]
-    count = domain.elements + np.cumsum(_shares(size, d)[order] - 1)
-    chosen = np.zeros(domain.elements, bool)
-    chosen[order[count <= _room(case, scheme, d, degree)]] = True
-    if suspect[chosen & (size > 1)].sum() < _WORTHWHILE * suspect.sum():
-        return None
-    domain = _split(domain, chosen)
-    return domain, _following(scheme, domain, degree)
+Plan = tuple[Domain, Scheme]
 
 
-def needed_edge(case: Case, domain: Domain) -> float:
-    """Of elements that resolve the steepest tail, in mm."""
-    return WIDEST * float(tails(case, domain.element).min())
+def finer(case: Case, domain: Domain, scheme: Scheme, suspect: np.ndarray) -> Plan | None:
+    """Nothing if too little is affordable: a solve that hardly differs would prove nothing."""
+    if domain.dimension == 3:
+        return finer_everywhere(case, domain, scheme)
+    return _finer_where(suspect, case, domain, scheme)
 
 
-def needed_elements(case: Case, domain: Domain) -> float:
-    """To resolve the tails wherever a front may come."""
-    volume, reach = np.bincount(domain.element, domain.volume), np.ones(domain.elements, bool)
-    if (centre := case.seed.notes.get("centre")) is not None:
-        speed = 2 * np.sqrt(case.alpha.max() * np.einsum("cii->c", case.diffusion).max())
-        far = np.linalg.norm(domain.centres - centre, axis=1) > speed * case.years
-        reach[domain.element[far]] = False
-    parts = volume / (WIDEST * tails(case, domain.element)) ** domain.dimension
-    return float(np.maximum(parts * reach, 1).sum())
+def finer_everywhere(case: Case, domain: Domain, scheme: Scheme) -> Plan | None:
+    """The smallest elements, at the lowest degree that doubles the unknowns."""
+    unknowns = domain.elements * comb(scheme.degree + 3, 3)
+    if not scheme.is_cellwise:
+        domain = smallest_elements(domain, room(case, scheme, 3, 1))
+    for degree in range(1, _HIGHEST_DEGREE[3] + 1):
+        if domain.elements > room(case, scheme, 3, degree):
+            break
+        if domain.elements * comb(degree + 3, 3) >= 2 * unknowns:
+            return domain, scheme.cellwise(degree)
+    return None
 
 
-def affordable_elements(case: Case, domain: Domain, scheme: Scheme) -> float:
-    return _room(case, scheme, domain.dimension, int(np.max(scheme.method.degree)))
-
-
-def _room(case: Case, scheme: Scheme, dimension: int, degree: int) -> float:
+def room(case: Case, scheme: Scheme, dimension: int, degree: int) -> float:
+    """The most elements that a run takes by itself."""
     entries = min(MOST_ENTRIES, MOST_WORK * scheme.dt / case.years)
     return entries / comb(degree + dimension, dimension) ** 2
 
 
-def _following(scheme: Scheme, domain: Domain, degree: int) -> Scheme:
-    method = replace(scheme.method, degree=np.full(domain.elements, degree), guard="follow")
-    return Scheme(method, scheme.dt)
+def _finer_where(suspect: np.ndarray, case: Case, domain: Domain, scheme: Scheme) -> Plan | None:
+    """Split the suspects and their neighbours, and raise the degree once they are that small."""
+    degree, size = scheme.degree, np.bincount(domain.element)
+    small = suspect[size > 2].sum() < _WORTHWHILE * suspect.sum()
+    if small and degree < _HIGHEST_DEGREE[2]:
+        split = _split(domain, suspect > 0)
+        if split.elements <= room(case, scheme, 2, degree + 1):
+            return split, scheme.changed(degree=degree + 1, guard="follow")
+    priority = suspect + 1e-12 * _with_neighbours(domain, suspect > 0)
+    order = np.argsort(-priority, kind="stable")[: np.count_nonzero(priority)]
+    count = domain.elements + np.cumsum(_shares(size)[order] - 1)
+    chosen = np.zeros(domain.elements, bool)
+    chosen[order[count <= room(case, scheme, 2, degree)]] = True
+    if suspect[chosen & (size > 1)].sum() < _WORTHWHILE * suspect.sum():
+        return None
+    return _split(domain, chosen), scheme.changed(degree=degree, guard="follow")
 
 
 def _with_neighbours(domain: Domain, chosen: np.ndarray) -> np.ndarray:
@@ -80,14 +71,14 @@ def _with_neighbours(domain: Domain, chosen: np.ndarray) -> np.ndarray:
     return wider
 
 
-def _shares(size: np.ndarray, dimension: int) -> np.ndarray:
+def _shares(size: np.ndarray) -> np.ndarray:
     """The parts of each element. Pairs of cells would save little over single ones."""
-    return np.where(size < 1.7 * _PARTS[dimension], size, _PARTS[dimension])
+    return np.where(size < 1.7 * _PARTS, size, _PARTS)
 
 
 def _split(domain: Domain, chosen: np.ndarray) -> Domain:
     size, element = np.bincount(domain.element), domain.element.copy()
-    shares = _shares(size, domain.dimension)
+    shares = _shares(size)
     single, joined = chosen & (shares == size), chosen & (shares < size)
     cells = np.flatnonzero(single[domain.element])
     element[cells] = domain.elements + cells
