@@ -1,10 +1,12 @@
 """Accuracy at default settings on other seeds, planes and brains, and that of the error estimate.
 
-    python benchmarks/other_cases.py [--only slices|brains|estimate]
+    python benchmarks/other_cases.py [--only slices|brains|estimate] [--keep FOLDER]
 
-The voxel solver makes each reference: at --refine 5 on slices, and 2 in 3D. About 25 minutes.
+The voxel solver makes each reference: at --refine 5 on slices, and 2 in 3D. That takes about a
+quarter of an hour, and `--keep` saves them for later commands.
 """
 
+from argparse import Namespace
 from pathlib import Path
 
 import harness
@@ -58,30 +60,27 @@ def save_case(folder: Path, tissue: np.ndarray, fibres: np.ndarray, affine: np.n
     return folder
 
 
-def check(
-    shared: Path, brain: str, axis: str | None, near: tuple, folder: Path, cores: int
-) -> None:
-    image, fibres = write_case(shared / "data", brain, 1 if axis else 2, folder)
+def check(given: Namespace, brain: str, axis: str | None, near: tuple, folder: Path) -> None:
+    image, fibres = write_case(given.shared / "data", brain, 1 if axis else 2, folder)
     tissue, affine = np.asarray(image.dataobj), image.affine
     white = nib.affines.apply_affine(affine, np.argwhere(tissue == 2))
     seed = tuple(white[np.linalg.norm(white - near, axis=1).argmin()].tolist())
-    case = save_case(folder / "ours", tissue, fibres, affine)
-    run = harness.run_neurofront(
-        harness.case_subject(case), harness.reference_scenario(seed, axis), folder, cores
-    )
+    reference = (given.keep or folder) / f"{brain}-{axis or '3d'}.nii.gz"
+    if not reference.is_file():
+        # The voxel solver only cuts across x, so it gets the same case with its axes rolled.
+        order = np.roll(range(3), -"xyz".index(axis or "x"))
+        rolled = tissue.transpose(order), fibres.transpose(*order, 3)[..., order]
+        moved = nib.affines.from_matvec(affine[:3, :3], affine[order, 3])
+        theirs, centre = save_case(folder / "theirs", *rolled, moved), np.array(seed)[order]
+        out, settings = folder / "rolled.nii.gz", (5, 0.025) if axis else (2, 0.05)
+        harness.run_voxel_solver(given.shared, theirs, tuple(centre), bool(axis), *settings, out)
+        times = nib.load(out).get_fdata().transpose(np.argsort(order))
+        nib.save(nib.Nifti1Image(times, affine), reference)
 
-    # The voxel solver only cuts across x, so it gets the same case with its axes rolled.
-    order = np.roll(range(3), -"xyz".index(axis or "x"))
-    rolled = nib.affines.from_matvec(affine[:3, :3], affine[order, 3])
-    theirs = save_case(
-        folder / "theirs", tissue.transpose(order), fibres.transpose(*order, 3)[..., order], rolled
-    )
-    out, settings = folder / "reference.nii.gz", (5, 0.025) if axis else (2, 0.05)
-    harness.run_voxel_solver(
-        shared, theirs, tuple(np.array(seed)[order].tolist()), bool(axis), *settings, out
-    )
-    nib.save(nib.Nifti1Image(nib.load(out).get_fdata().transpose(np.argsort(order)), affine), out)
-    show(brain, axis or "3D", seed, run.summary["elements"], *errors(run.activation, out))
+    subject = harness.case_subject(save_case(folder / "ours", tissue, fibres, affine))
+    scenario = harness.reference_scenario(seed, axis)
+    run = harness.run_neurofront(subject, scenario, folder, given.cores)
+    show(brain, axis or "3D", seed, run.summary["elements"], *errors(run.activation, reference))
 
 
 def check_estimate(shared: Path, name: str, axis: str | None, folder: Path, cores: int) -> None:
@@ -97,13 +96,16 @@ def check_estimate(shared: Path, name: str, axis: str | None, folder: Path, core
 def main() -> None:
     parser = harness.parser(__doc__)
     parser.add_argument("--only", choices=["slices", "brains", "estimate"])
+    parser.add_argument("--keep", type=Path, help="a folder for the references")
     given = parser.parse_args()
+    if given.keep:
+        given.keep.mkdir(parents=True, exist_ok=True)
     with harness.scratch() as folder:
         for name, cases in (("slices", SLICES), ("brains", BRAINS)):
             if given.only in (None, name):
                 show("brain", "plane", "seed", "elements", "error", "bias")
                 for case in cases:
-                    check(given.shared, *case, folder, given.cores)
+                    check(given, *case, folder)
         if given.only in (None, "estimate"):
             show("case", "error", "estimate", "seconds", "peak MB")
             for name, axis in (("front", "x"), ("brain", None)):

@@ -30,7 +30,10 @@ class Method:
     linear: `auto` is `direct` in 2D for the paper's penalty or a degree above 3, else `krylov`.
     guard: where w is steep, flatten it, or follow it: slower, and far more accurate there.
     quadrature: `closed` has points on the fine cells' corners, which keeps a steep w stable on
-        elements of few cells. Coefficients that are functions must be right there too.
+        elements of few cells. Coefficients that are functions must be right there too. `light`
+        sets up hexahedra at degree 2 faster, with four points to a cell in large elements.
+    newton: `local` goes on only where the last update was large. It is about twice as fast, and
+        its errors, that of the mass too, come nearer to the tolerance.
     """
 
     degree: int | np.ndarray = 2
@@ -50,7 +53,8 @@ class Method:
     compress: bool = True
     linear: Literal["auto", "krylov", "direct"] = "auto"
     guard: Literal["flatten", "follow"] = "flatten"
-    quadrature: Literal["open", "closed"] = "open"
+    quadrature: Literal["open", "closed", "light"] = "open"
+    newton: Literal["whole", "local"] = "whole"
 
     @classmethod
     def published(cls, degree: int | np.ndarray = 1, **changes: Any) -> "Method":

@@ -75,8 +75,9 @@ class Brain:
         return Case(self.diffusion, alpha, seed, scenario.years, scenario.model.threshold)
 
     def method(self, scenario: Scenario, case: Case) -> Method:
+        """A fit takes differences between solves, so all of each is converged alike."""
         method = choose_scheme(scenario, self.domain, case).method
-        return replace(method, tolerance=scenario.solver.tolerance or _TOLERANCE)
+        return replace(method, tolerance=scenario.solver.tolerance or _TOLERANCE, newton="whole")
 
     def largest_step(self, scenario: Scenario, case: Case) -> float:
         step = RESOLUTIONS[scenario.accuracy, self.domain.dimension].step

@@ -61,7 +61,9 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
     else:
         # Newton's errors add up over the steps, so they shrink with the growth in one.
         tolerance = default.tolerance * float(np.clip(alpha * dt / default.step, 0.003, 1))
-        scheme = Scheme(Method(degree, tolerance=tolerance, linear="krylov"), dt)
+        scheme = Scheme(Method(degree, tolerance=tolerance, linear="krylov", newton="local"), dt)
+        if domain.dimension == 3:
+            scheme = scheme.changed(quadrature="light")
         width = 0 if is_forecast(case, scenario) else widths(case, domain).max()
         single = domain.dimension == 3 and domain.elements == len(domain.element)
         if single and (scheme.degree == 1 or width > _LAYERED):

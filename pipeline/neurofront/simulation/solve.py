@@ -28,6 +28,7 @@ from polyfk import ConvergenceError
 
 _FIRST_SHARE = 0.2  # of the work, when a finer solve follows
 _MOST_SOLVES = 5
+_FEW_CELLS = 8  # to an element: of more, compression would keep too few corners
 # On so many elements a failed step is dear, so a solve that the map can do without gives up early.
 _LARGE, _MOST_REJECTIONS = 10_000, 8
 
@@ -41,16 +42,16 @@ class _Runner:
     progress: Callable[[float], None] | None
 
     def __call__(self, domain: Domain, scheme: Scheme, name: str = "") -> March:
-        """If a solve stalls, the other guard gets a try, with the more stable quadrature."""
+        """If a solve stalls, the other guard gets a try, with the more stable of the rest."""
         try:
             return self._march(domain, scheme, name)
         except ConvergenceError:
             if not scheme.method.stabilise:
                 raise
         other = "follow" if scheme.method.guard == "flatten" else "flatten"
-        return self._march(
-            domain, scheme.changed(guard=other, quadrature="closed"), f"{name}again."
-        )
+        small = len(domain.element) <= _FEW_CELLS * domain.elements
+        wary = scheme.changed(guard=other, newton="whole", quadrature="closed" if small else "open")
+        return self._march(domain, wary, f"{name}again.")
 
     def _march(self, domain: Domain, scheme: Scheme, name: str) -> March:
         case, seed = self.case, self.case.seed

@@ -68,6 +68,11 @@ def lock(path: Path, wait: bool) -> bool:
     return True
 
 
+def can_cache() -> bool:
+    """Numba caches beside the source or in the home folder, and fails if it can do neither."""
+    return any(os.access(path, os.W_OK) for path in (Path(__file__).parent, Path.home()))
+
+
 def unwritable(output: Path, error: OSError) -> InputError:
     remedy = "Free some space, or choose an output folder that you can write to."
     return InputError(output, f"cannot be written ({error.strerror})", remedy)

@@ -8,25 +8,32 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import chdir, redirect_stderr
+from contextlib import chdir, nullcontext, redirect_stderr
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 from rich.console import Console
 
-from neurofront.config import Config, load_config
 from neurofront.errors import InputError
 from neurofront.workflow import SNAKEFILE
+from neurofront.workflow.standby import ADDRESS_VARIABLE, standby
+
+if TYPE_CHECKING:
+    from neurofront.config import Config
 
 MOST_REPORTS_LISTED = 6
 
 
 def run_cohort(path: Path, cores: int | None, dry_run: bool, extra: Sequence[str] = ()) -> bool:
-    config = load_config(path)  # before Snakemake is imported: bad input is refused at once
-    from neurofront.workflow.session import CONFIG_VARIABLE
+    with nullcontext() if dry_run else standby():  # first, to import while this process does
+        from neurofront.config import load_config
 
-    os.environ[CONFIG_VARIABLE] = str(path.expanduser().absolute())
-    success, ran = _snakemake(config.output, cores, dry_run, extra)
+        config = load_config(path)  # before Snakemake is imported: bad input is refused at once
+        from neurofront.workflow.session import CONFIG_VARIABLE
+
+        os.environ[CONFIG_VARIABLE] = str(path.expanduser().absolute())
+        success, ran = _snakemake(config.output, cores, dry_run, extra)
     if ran or (success and not dry_run and not extra):
         _list_results(config, success, ran)
     return success
@@ -38,6 +45,8 @@ def run_paper(
     folder = folder.expanduser().absolute()
     settings = {"paper_folder": str(folder), "paper_full": full}
     if config:
+        from neurofront.config import load_config
+
         load_config(config)
         settings["paper_config"] = str(config.expanduser().absolute())
     pairs = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()]
@@ -73,6 +82,8 @@ def _snakemake(
     args.directory = working_directory(output, args.dryrun)
     if args.executor in (None, "local"):
         _suit_this_machine(args)
+    else:
+        os.environ.pop(ADDRESS_VARIABLE, None)  # a cluster's job stays within its allocation
 
     def run() -> bool:
         success = cli.args_to_api(args, parser)
@@ -121,7 +132,7 @@ def _suit_this_machine(args: Namespace) -> None:
         args.resources = Resources.from_mapping({"mem_mb": memory})
 
 
-def _list_results(config: Config, success: bool, ran: bool) -> None:
+def _list_results(config: "Config", success: bool, ran: bool) -> None:
     if not ran:
         print("Nothing to do: the results are up to date.")
     folders = [f"sub-{subject}/{name}" for subject in config.subjects for name in config.sweeps]

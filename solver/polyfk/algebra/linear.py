@@ -19,7 +19,7 @@ class Blocks(NamedTuple):
     """The Jacobian. Block [j, i] is row i's derivative by coefficient j, times the row's scale."""
 
     scale: np.ndarray  # (elements,): brings each element's rows within single precision
-    diagonal: np.ndarray  # (elements, size, size), not yet scaled
+    diagonal: np.ndarray  # (elements, size, size), in the precision of the space's tables
     lower: np.ndarray  # (interfaces, size, size): the owner's rows
     upper: np.ndarray  # the other element's rows, in the order of `place`
     place: np.ndarray
@@ -44,7 +44,7 @@ class BlockSystem:
         start = np.searchsorted(faces.other[by_other], np.arange(elements + 1))
         self.lower = Triangle(faces.owned, faces.other, lower)
         self.upper = Triangle(start, faces.owner[by_other], upper)
-        diagonal = np.zeros((elements, size, size))
+        diagonal = np.zeros((elements, size, size), space.volumes.table.dtype)
         self.blocks = Blocks(np.ones(elements), diagonal, lower, upper, np.argsort(by_other))
         self.space, self.faces, self.used = space, faces, space.used
         self.active = np.ones(elements, bool)
@@ -54,7 +54,7 @@ class BlockSystem:
         """With scaled rows, and the identity for whatever is not an unknown. Until `factorise`."""
         (elements, size), faces, blocks = self.space.shape, self.faces, self.blocks
         unknown = self.used & self.active[:, None]
-        diagonal = blocks.diagonal * (blocks.scale * self.active)[:, None, None]
+        diagonal = blocks.diagonal * self.active[:, None, None].astype(float)
         diagonal += np.eye(size) * ~unknown[:, None]
         f = np.flatnonzero((faces.other >= 0) & self.active[faces.owner] & self.active[faces.other])
         row = np.r_[np.arange(elements), faces.owner[f], faces.other[f]]
@@ -220,7 +220,7 @@ def _factorise(
         if not active[k]:
             continue
         for j in range(size):
-            store(diagonal, (j,), blocks.scale[k] * load_raw(blocks.diagonal, (k, j), width))
+            store(diagonal, (j,), load(blocks.diagonal, (k, j), width))
             store(fill, (j,), zeros(fill, width))
             if not used[k, j]:
                 diagonal[j, j] = 1.0

@@ -8,6 +8,7 @@ from polyfk.compiled import inline, kernel
 from polyfk.geometry.mesh import Mesh
 
 _BATCH_POINTS = 60_000
+_MANY_CELLS = 16
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,45 @@ class CellRule:
         weight = (np.abs(jacobian) * self._weights).ravel()
         x = x.reshape(len(weight), -1)
         return Points(x, weight, np.repeat(cells, self.size), x[:0])
+
+    def counts(self, cells: np.ndarray) -> np.ndarray:
+        """The points of elements that have so many cells."""
+        return cells * self.size
+
+
+class LightRule(CellRule):
+    """For hexahedra at degree 5, with only four points in each cell of a large element.
+
+    The four are exact to degree 2, and mirrored from cell to cell, so that their errors cancel.
+    Other cells get the whole rule, in groups of four.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        nodes, weights = mesh.reference.rule(5)
+        spare = -len(nodes) % 4
+        whole = np.pad(nodes, ((0, spare), (0, 0)), "edge").reshape(-1, 4, 3)
+        turn = np.array([[2, -1, 2], [2, 2, -1], [-1, 2, 2]]) / 3
+        tetrahedron = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) @ turn / 3**0.5
+        signs = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]])
+        mirrored = (np.stack([signs, -signs], 1).reshape(-1, 1, 3) * tetrahedron + 1) / 2
+        shapes = map(mesh.reference.shape, [*whole, *mirrored])
+        self._values, self._gradients = map(np.array, zip(*shapes, strict=True))
+        self._weights = np.r_[weights, np.zeros(spare), np.full(32, 1 / 4)].reshape(-1, 4)
+        self._mesh, self._groups, self.size = mesh, len(whole), 4
+        self._is_large = (np.bincount(mesh.element) >= _MANY_CELLS)[mesh.element]
+
+    def on(self, cells: np.ndarray) -> Points:
+        """`cells` are those of whole elements, one element after the other."""
+        mesh, cells = self._mesh, np.repeat(cells, np.where(self._is_large[cells], 1, self._groups))
+        large = self._is_large[cells]
+        table = np.where(large, self._groups + large.cumsum() % 8, (~large).cumsum() % self._groups)
+        shape = self._values, self._gradients, np.zeros((1, 0, 3))
+        x, jacobian, _ = _map(mesh.points, mesh.cells[cells], table, *shape)
+        x, weight = x.reshape(-1, 3), (np.abs(jacobian) * self._weights[table]).ravel()
+        return Points(x, weight, np.repeat(cells, self.size), x[:0])
+
+    def counts(self, cells: np.ndarray) -> np.ndarray:
+        return cells * self.size * np.where(cells >= _MANY_CELLS, 1, self._groups)
 
 
 class FaceRule:

@@ -15,7 +15,7 @@ import numpy as np
 
 from polyfk.algebra.linear import Blocks
 from polyfk.compiled import bare_kernel, inline
-from polyfk.lanes import Width, load, store, total, zeros
+from polyfk.lanes import Width, load, load_raw, store, total, zeros
 from polyfk.scheme.variable import (
     D_GAIN,
     D_GROWTH,
@@ -52,6 +52,7 @@ class Fields(NamedTuple):
     old: np.ndarray
     boundary: np.ndarray  # (2, interface points): new and old Dirichlet w; may be empty
     active: np.ndarray  # (elements,): no flux passes to the others
+    moving: np.ndarray  # (elements,): the active ones whose rows are wanted; the others' are void
     amplitude: np.ndarray  # (elements,): the penalty's factor, exp(max |w|) in the paper
     d_amplitude: np.ndarray  # (elements, size); empty where the factor is constant
     blend: np.ndarray  # (elements,); an interface takes the larger
@@ -74,8 +75,8 @@ class Output(NamedTuple):
     residual: np.ndarray
     blocks: Blocks
     jacobian: bool  # whether to fill the blocks
-    at: np.ndarray  # scratch space, as is `rows`
-    rows: np.ndarray
+    at: np.ndarray  # scratch space
+    rows: np.ndarray  # more of it, in the tables' precision: the Jacobian needs no more
 
 
 @bare_kernel
@@ -89,11 +90,15 @@ def assemble(
     """Set the rows of elements first to last, and add to those of their earlier neighbours."""
     volumes, faces, form, fields = terms
     for k in range(first, last):
-        if fields.active[k]:
+        wanted = fields.moving[k]
+        if wanted:
             _volume(k, volumes, form, fields, out, width)
-            _faces(k, faces, form, fields, out, width)
         else:
             store(out.residual, (k,), zeros(out.residual, width))
+        for f in range(faces.owned[k], faces.owned[k + 1] if fields.active[k] else 0):
+            wanted |= faces.other[f] >= 0 and fields.moving[faces.other[f]]
+        if wanted:
+            _faces(k, faces, form, fields, out, width)
 
 
 @inline
@@ -107,7 +112,7 @@ def _volume(
 ) -> None:
     residual, blocks, jacobian, at, rows = out
     table, first, count = rule.table, rule.start[k], rule.start[k + 1] - rule.start[k]
-    per_point = table.shape[1]
+    per_point, scale = table.shape[1], blocks.scale[k]
     new, old = load(fields.new, (k,), width), load(fields.old, (k,), width)
     blend = fields.blend[k]
     v = blend * new + (1 - blend) * old
@@ -137,7 +142,7 @@ def _volume(
             d_source = (
                 form.rate * at[slot(i) + D_GAIN] - growth * at[slot(i) + D_GROWTH] + form.epsilon
             )
-            store(rows, (i * per_point,), weight * d_source * phi)
+            store(rows, (i * per_point,), scale * weight * d_source * phi)
         for axis in range(1, per_point):
             gradient = load(table, (q, axis), width)
             slope = total(gradient * v)
@@ -145,22 +150,30 @@ def _volume(
             if jacobian:
                 d_mobility = weight * form.diffusion * at[slot(i) + D_MOBILITY]
                 change = mobility * blend * gradient + d_mobility * slope * phi
-                store(rows, (i * per_point + axis,), change)
+                store(rows, (i * per_point + axis,), scale * change)
     store(residual, (k,), result)
 
-    # Two columns at a time share the loads and keep the multipliers busy.
-    for pair in range((len(width) + 1) // 2 if jacobian else 0):
-        j, m = 2 * pair, min(2 * pair + 1, len(width) - 1)
-        one, two = zeros(residual, width), zeros(residual, width)
+    # Five columns at a time share the loads and keep the multipliers busy.
+    last = len(width) - 1
+    for j in range(0, len(width) if jacobian else 0, 5):
+        jb, jc, jd, je = min(j + 1, last), min(j + 2, last), min(j + 3, last), min(j + 4, last)
+        a = b = c = d = e = zeros(rows, width)
         for i in range(count):
             for axis in range(per_point):
-                test = load(table, (first + i, axis), width)
-                one += rows[i * per_point + axis, j] * test
-                two += rows[i * per_point + axis, m] * test
-        store(blocks.diagonal, (k, j), one)
-        store(blocks.diagonal, (k, m), two)
+                test, row = (
+                    load_raw(table, (first + i, axis), width),
+                    np.uint64(i * per_point + axis),
+                )
+                a, b, c = (
+                    a + rows[row, j] * test,
+                    b + rows[row, jb] * test,
+                    c + rows[row, jc] * test,
+                )
+                d, e = d + rows[row, jd] * test, e + rows[row, je] * test
+        for column, values in ((j, a), (jb, b), (jc, c), (jd, d), (je, e)):
+            store(blocks.diagonal, (k, column), values)
     for j in range(1, len(width) if jacobian else 0):
-        blocks.diagonal[k, j, j] += inertia + stiffness * blend * fields.shaping[1, j]
+        blocks.diagonal[k, j, j] += scale * (inertia + stiffness * blend * fields.shaping[1, j])
 
 
 @inline
@@ -173,7 +186,7 @@ def _faces(
     width: Width,
 ) -> None:
     residual, blocks, jacobian, at, rows = out
-    inner, outer = faces.inner, faces.outer
+    inner, outer, diagonal = faces.inner, faces.outer, blocks.diagonal
     first, last = faces.start[faces.owned[k]], faces.start[faces.owned[k + 1]]
     new, old = load(fields.new, (k,), width), load(fields.old, (k,), width)
     for f in range(faces.owned[k], faces.owned[k + 1]):
@@ -196,13 +209,14 @@ def _faces(
     for f in range(faces.owned[k], faces.owned[k + 1]):
         interior = faces.other[f] >= 0
         n = faces.other[f] if interior else k
-        if not fields.active[n]:
+        if not (fields.active[n] and (fields.moving[k] or fields.moving[n])):
             continue
         blend = max(fields.blend[k], fields.blend[n])
         v = blend * new + (1 - blend) * old
         far_v = blend * load(fields.new, (n,), width) + (1 - blend) * load(fields.old, (n,), width)
         louder = k if fields.amplitude[k] >= fields.amplitude[n] else n
         symmetry = min(fields.symmetry[k], fields.symmetry[n])
+        scale = min(blocks.scale[k], blocks.scale[n])  # the hotter side's, so nothing overflows
         near, far = zeros(residual, width), zeros(residual, width)
         for q in range(faces.start[f], faces.start[f + 1]):
             a = slot(2 * (q - first))
@@ -233,37 +247,37 @@ def _faces(
                     by_near += factor * load(fields.d_amplitude, (k,), width)
                 else:
                     by_far += factor * load(fields.d_amplitude, (n,), width)
-            store(rows, (row,), by_near)
-            store(rows, (row + 1,), by_far)
+            store(rows, (row,), scale * by_near)
+            store(rows, (row + 1,), scale * by_far)
             if symmetry:
-                rows[row + 2, 0] = -symmetry * (blend * m + jump * dm)
-                rows[row + 2, 1] = symmetry * blend * m
-                rows[row + 3, 0] = -symmetry * blend * far_m
-                rows[row + 3, 1] = symmetry * (blend * far_m - jump * far_dm)
+                rows[row + 2, 0] = -scale * symmetry * (blend * m + jump * dm)
+                rows[row + 2, 1] = scale * symmetry * blend * m
+                rows[row + 3, 0] = -scale * symmetry * blend * far_m
+                rows[row + 3, 1] = scale * symmetry * (blend * far_m - jump * far_dm)
         store(residual, (k,), load(residual, (k,), width) + near)
         store(residual, (n,), load(residual, (n,), width) + far)
 
+        up, far_up = blocks.scale[k] / scale, blocks.scale[n] / scale
         for j in range(len(width) if jacobian else 0):
-            near_near, near_far = load(blocks.diagonal, (k, j), width), zeros(residual, width)
-            far_near, far_far = zeros(residual, width), load(blocks.diagonal, (n, j), width)
+            near_near = near_far = far_near = far_far = zeros(rows, width)
             for q in range(faces.start[f], faces.start[f + 1]):
+                pair = np.uint64(4 * (q - faces.start[f]))
+                phi, psi = load_raw(inner, (q, 0), width), load_raw(outer, (q, 0), width)
+                own, beyond = rows[pair, j], rows[pair + np.uint64(1), j]
+                near_near, near_far = near_near + own * phi, near_far + beyond * phi
+                far_near, far_far = far_near - own * psi, far_far - beyond * psi
+            for q in range(faces.start[f], faces.start[f + 1] if symmetry else 0):
                 row = 4 * (q - faces.start[f])
-                phi, psi = load(inner, (q, 0), width), load(outer, (q, 0), width)
-                near_near += rows[row, j] * phi
-                near_far += rows[row + 1, j] * phi
-                far_near -= rows[row, j] * psi
-                far_far -= rows[row + 1, j] * psi
-                if symmetry:
-                    flow, far_flow = load(inner, (q, 1), width), load(outer, (q, 1), width)
-                    near_near += rows[row + 2, 0] * inner[q, 0, j] * flow
-                    near_far += rows[row + 2, 1] * outer[q, 0, j] * flow
-                    far_near += rows[row + 3, 0] * inner[q, 0, j] * far_flow
-                    far_far += rows[row + 3, 1] * outer[q, 0, j] * far_flow
-            store(blocks.diagonal, (k, j), near_near)
+                flow, far_flow = load_raw(inner, (q, 1), width), load_raw(outer, (q, 1), width)
+                near_near += rows[row + 2, 0] * inner[q, 0, j] * flow
+                near_far += rows[row + 2, 1] * outer[q, 0, j] * flow
+                far_near += rows[row + 3, 0] * inner[q, 0, j] * far_flow
+                far_far += rows[row + 3, 1] * outer[q, 0, j] * far_flow
+            store(diagonal, (k, j), load_raw(diagonal, (k, j), width) + up * near_near)
             if interior:
-                store(blocks.diagonal, (n, j), far_far)
-                store(blocks.lower, (f, j), blocks.scale[k] * near_far)
-                store(blocks.upper, (blocks.place[f], j), blocks.scale[n] * far_near)
+                store(diagonal, (n, j), load_raw(diagonal, (n, j), width) + far_up * far_far)
+                store(blocks.lower, (f, j), up * near_far)
+                store(blocks.upper, (blocks.place[f], j), far_up * far_near)
         if interior and fields.coupling[k] + fields.coupling[n] > 0:
             _guard_face(f, faces, form, fields, out, width)
 
@@ -312,8 +326,8 @@ def _guard_face(
             near_far += far_flux * phi + far_jump * flow
             far_near += jump * far_flow - flux * psi
             far_far += far_jump * far_flow - far_flux * psi
-        _add(blocks.diagonal, k, j, drag * near_near, width)
-        _add(blocks.diagonal, n, j, far_drag * far_far, width)
+        _add(blocks.diagonal, k, j, blocks.scale[k] * (drag * near_near), width)
+        _add(blocks.diagonal, n, j, blocks.scale[n] * (far_drag * far_far), width)
         _add(blocks.lower, f, j, blocks.scale[k] * (drag * near_far), width)
         _add(blocks.upper, blocks.place[f], j, blocks.scale[n] * (far_drag * far_near), width)
 

@@ -117,7 +117,7 @@ class Discretisation:
             space.schedule.run(lambda first, last: _amplitudes(first, last, tables, w, *outputs))
             fields = fields._replace(amplitude=amplitude, d_amplitude=derivative)
         if system is not None:
-            system.active = fields.active
+            system.active = fields.moving
             if form.variable != IDENTITY:
                 depth = np.abs(w[:, 0]) if form.variable == LOGISTIC else -w[:, 0]
                 size = np.maximum(np.exp(-depth), fields.viscosity) * fields.amplitude
@@ -127,7 +127,7 @@ class Discretisation:
 
         def task(first: int, last: int) -> None:
             at = scratch(2 * self._most_points)
-            rows = np.empty((4 * self._most_points, w.shape[1]))
+            rows = np.empty((4 * self._most_points, w.shape[1]), blocks.diagonal.dtype)
             out = Output(result, blocks, system is not None, at, rows)
             assemble(first, last, terms, out, space.width)
 
@@ -144,6 +144,7 @@ class Discretisation:
             old=old,
             boundary=boundary,
             active=active,
+            moving=active,
             amplitude=guard.penalty,
             d_amplitude=old[:0],
             blend=blend + (1 - blend) * caution,
@@ -202,20 +203,26 @@ class Step:
             explicit = Form(variable, diffusion=(1 - theta) * transport)
             self._known += discretisation.residual(explicit, before)
 
-    def residual(self, w: np.ndarray, system: BlockSystem | None = None) -> np.ndarray:
-        result = self.discretisation.residual(self.form, self._fields._replace(new=w), system)
+    def residual(
+        self, w: np.ndarray, system: BlockSystem | None = None, moving: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Given `moving`, only those elements' rows, with the others held as they are."""
+        fields = self._fields._replace(new=w, moving=self.active if moving is None else moving)
+        result = self.discretisation.residual(self.form, fields, system)
         result += self._known
+        if moving is not None:
+            result[~moving] = 0
         return result
 
     def _guarded(self) -> Fields:
         blend = self.form.theta if self.form.secant else 1.0
         return self.discretisation.fields(self.old, self._boundary, self.active, self.guard, blend)
 
-    def tighten(self, w: np.ndarray) -> None:
+    def tighten(self, w: np.ndarray, within: np.ndarray | None = None) -> None:
         """Raise the guard to what w needs."""
-        on = self.discretisation
+        on, within = self.discretisation, self.active if within is None else within
         if on.method.stabilise:
-            self.guard = inspect(on.space, on.faces, w, self.active, self.bounded, self.guard)
+            self.guard = inspect(on.space, on.faces, w, within, self.bounded, self.guard)
             self._fields = self._guarded()
 
     def resembles(self, other: "Step") -> bool:

@@ -12,6 +12,7 @@ from polyfk.scheme.equations import Discretisation, Step
 _FEW_DIGITS, _MANY_DIGITS = (0.3, 0.03), (0.003, 1e-3)
 _DIVERGED = 10.0  # times an earlier update: going on would only be slow to fail
 _UNDAMPED = 0.5  # the largest change of w that is taken as it is
+_SETTLED = 0.5  # of the tolerance: an update after which an element may rest
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Newton:
         many = self._method.tolerance < 1e-5 and self._method.relaxation == 1
         krylov = isinstance(self._system, Krylov)
         self._stale, self._accuracy = _MANY_DIGITS if many and krylov else _FEW_DIGITS
+        self._local = krylov and self._method.newton == "local"
         self._last: Step | None = None
         self._drift = np.inf
 
@@ -55,9 +57,12 @@ class Newton:
         drift = self._drift + sizes(guess - step.old).max() if alike else np.inf
         self.forget()
         before = least = np.inf
+        moving = factorised = step.active
         for _ in range(method.max_iterations):
-            fresh = not drift <= self._stale
-            residual = step.residual(w, system if fresh else None)
+            fresh = not drift <= self._stale or (moving > factorised).any()
+            factorised = moving if fresh else factorised
+            residual = step.residual(w, system if fresh else None, moving)
+            system.active = moving
             if not np.isfinite(residual).all():
                 raise NotConverged(sizes(residual), "the residual overflowed")
             if fresh and not system.factorise():
@@ -79,10 +84,14 @@ class Newton:
             w += _damp(update, w, step.bounded) if size.max() > _UNDAMPED else update
             drift = size.max() + (0 if fresh else drift)
             if size.max() <= method.tolerance:
-                self._last, self._drift = step, drift
+                if factorised is step.active:
+                    self._last, self._drift = step, drift
                 return w
+            if self._local:
+                unsettled = size > _SETTLED * method.tolerance
+                moving = step.discretisation.faces.with_neighbours(unsettled) & step.active
             if size.max() > 1:
-                step.tighten(w)
+                step.tighten(w, moving)
             if size.max() > (1.3 - method.relaxation) * before:
                 drift = np.inf
             before = size.max()

@@ -106,7 +106,8 @@ def _fingerprint(problem: Problem, method: Method) -> str:
     if problem.dirichlet is not None:
         arrays += boundary_faces(problem, dirichlet=True)
     settings = method.penalty_kind, float(method.penalty), bool(method.compress)
-    digest = hashlib.sha256(repr(settings).encode() + b"closed" * (method.quadrature == "closed"))
+    # Set-ups that were stored without a choice of quadrature are `open`.
+    digest = hashlib.sha256((repr(settings) + method.quadrature.removeprefix("open")).encode())
     for array in arrays:
         digest.update(np.ascontiguousarray(array).tobytes())
     return digest.hexdigest()

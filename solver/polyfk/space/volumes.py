@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polyfk.compiled import kernel, spread
+from polyfk.geometry.cells import HEXAHEDRON
 from polyfk.geometry.mesh import Mesh
-from polyfk.geometry.quadrature import CellRule, Points, batches
+from polyfk.geometry.quadrature import CellRule, LightRule, Points, batches
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.space.basis import Basis, basis_size, by_element, exponents, orthonormal_basis
@@ -82,8 +83,11 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
     p, d = int(degree.max()), mesh.dimension
     sizes = np.array([basis_size(d, k) for k in range(p + 1)])[degree]
     rule = CellRule(mesh, 2 * p + 1, method.quadrature == "closed")
+    if method.quadrature == "light" and p == 2 and mesh.reference is HEXAHEDRON:
+        rule = LightRule(mesh)
     # Assembly is bound by reading the tables, and a compressed rule is far coarser than rounding.
     precision = np.float32 if method.compress and p <= 3 else np.float64
+    per_cell = rule.size if method.compress else None
 
     def build(batch: tuple[slice, np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
         elements, cells, start = batch
@@ -91,7 +95,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
         if not np.add.reduceat(fine.weight, start[:-1]).all():
             raise ValueError("an element has no volume: remove the mesh's flat cells")
         basis = orthonormal_basis(fine.x, fine.weight, start, sizes[elements], p)
-        count, x, weight, alpha, tensor = _volume_rule(problem, fine, start, basis, method.compress)
+        count, x, weight, alpha, tensor = _volume_rule(problem, fine, start, basis, per_cell)
         if not np.allclose(tensor, tensor.transpose(0, 2, 1), atol=1e-9 * np.abs(tensor).max()):
             raise ValueError("diffusion is not symmetric everywhere")
         try:
@@ -148,14 +152,17 @@ def add_gram(out: np.ndarray, element: np.ndarray, weight: np.ndarray, table: np
 
 
 def _volume_rule(
-    problem: Problem, fine: Points, start: np.ndarray, basis: Basis, compress: bool
+    problem: Problem, fine: Points, start: np.ndarray, basis: Basis, per_cell: int | None
 ) -> tuple[np.ndarray, ...]:
-    """Points per element, then x, weight, alpha and D at each."""
+    """Points per element, then x, weight, alpha and D at each.
+
+    The rule is compressed if `per_cell` says how many points in a row share a cell.
+    """
     d, p = fine.x.shape[1], int(basis.powers[-1].sum())
     weight = fine.weight
-    if compress:
+    if per_cell:
         varies_within_cells = callable(problem.alpha) or callable(problem.diffusion)
-        rows = slice(None, None, 1 if varies_within_cells else _points_per_cell(fine))
+        rows = slice(None, None, 1 if varies_within_cells else per_cell)
         at = fine.x[rows], fine.cell[rows]
         factors = np.c_[problem.tensor(*at)[:, *np.triu_indices(d)], problem.scalar("alpha", *at)]
         # Degree 2p would leave too few points to hold a steep u(w) in check.
@@ -165,10 +172,6 @@ def _volume_rule(
     kept = np.flatnonzero(weight)
     count, x, cell = np.diff(np.searchsorted(kept, start)), fine.x[kept], fine.cell[kept]
     return count, x, weight[kept], problem.scalar("alpha", x, cell), problem.tensor(x, cell)
-
-
-def _points_per_cell(fine: Points) -> int:
-    return int(np.count_nonzero(fine.cell == fine.cell[0]))
 
 
 def _largest_eigenvalue(tensor: np.ndarray) -> np.ndarray:
@@ -181,11 +184,12 @@ def _cell_batches(
     element: np.ndarray, rule: CellRule
 ) -> list[tuple[slice, np.ndarray, np.ndarray]]:
     """Runs of elements, with their cells and the offsets of each element's points."""
-    cells, start = by_element(element), np.r_[0, np.cumsum(np.bincount(element))]
+    cells, count = by_element(element), np.bincount(element)
+    first_cell, first_point = (np.r_[0, np.cumsum(n)] for n in (count, rule.counts(count)))
     result = []
-    for part in batches(start, rule.size):
-        offsets = start[part.start : part.stop + 1]
-        result.append((part, cells[offsets[0] : offsets[-1]], (offsets - offsets[0]) * rule.size))
+    for part in batches(first_point, 1):
+        offsets = first_point[part.start : part.stop + 1] - first_point[part.start]
+        result.append((part, cells[first_cell[part.start] : first_cell[part.stop]], offsets))
     return result
 
 

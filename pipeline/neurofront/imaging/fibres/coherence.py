@@ -7,7 +7,7 @@ A fibre points at a neighbour that points the same way, and a wrong convention b
 from itertools import permutations
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads scipy.ndimage on first use
 
 from neurofront.imaging.fibres.directions import unit
 from neurofront.imaging.io.grid import Volume, nearest, world_points
@@ -25,7 +25,8 @@ def coherence_warning(name: str, field: Volume, to_world: np.ndarray) -> list[st
         return []
     # Fibres in the cortex agree with those beside them, not ahead, and so vote for a wrong axis.
     # Unit vectors have no anisotropy that tells them from white matter, but they lie shallower.
-    depth = ndimage.distance_transform_edt(np.pad(weight > 0, 1), field.spacing)[1:-1, 1:-1, 1:-1]
+    depth = scipy.ndimage.distance_transform_edt(np.pad(weight > 0, 1), field.spacing)
+    depth = depth[1:-1, 1:-1, 1:-1]
     strong = weight >= 0.999 * np.percentile(weight[weight > 0], 70)
     strong &= depth >= np.median(depth[strong])
     stride = max(1, strong.sum() // _SAMPLES)

@@ -6,7 +6,7 @@ axes, and `fsl` is those with the first reversed if the affine's determinant is 
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads scipy.ndimage on first use
 
 from neurofront.config.schema import Fibres
 from neurofront.errors import InputError
@@ -166,6 +166,19 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.where((length == 0) | (np.abs(length - 1) < 1e-6), 1, length)
 
 
+def _leading_directions(dyads: np.ndarray) -> np.ndarray:
+    """Of matrices (3, 3, n) without negative eigenvalues. Squaring is far faster than LAPACK."""
+    leading = np.empty((dyads.shape[2], 3), dyads.dtype)
+    for first in range(0, len(leading), 4096):
+        power = dyads[..., first : first + 4096]
+        for _ in range(12):  # a direction that is weaker by 0.4% fades to rounding
+            power = power / np.einsum("iin->n", power)
+            power = np.einsum("ijn,jkn->ikn", power, power)
+        column = np.einsum("iin->in", power).argmax(axis=0)
+        leading[first : first + 4096] = power[column, :, np.arange(len(column))]
+    return leading
+
+
 def resample_directions(field: Volume, mask: np.ndarray, affine: np.ndarray) -> np.ndarray:
     """Unit vectors in the voxels of `mask`. n and -n are one fibre, so n⊗n is interpolated."""
     points = world_points(mask, affine)
@@ -173,12 +186,12 @@ def resample_directions(field: Volume, mask: np.ndarray, affine: np.ndarray) -> 
     if not shares_lattice(field.affine, affine):
         known = vectors.any(axis=1)
         indices = voxel_indices(field.affine, points[known])
-        dyads = np.empty((indices.shape[1], 3, 3), np.float32)
+        dyads = np.empty((3, 3, indices.shape[1]), np.float32)
         for row, column in zip(*np.triu_indices(3), strict=True):
             product = field.data[..., row] * field.data[..., column]
-            entry = ndimage.map_coordinates(product, indices, order=1, mode="nearest")
-            dyads[:, row, column] = dyads[:, column, row] = entry
-        vectors[known] = np.linalg.eigh(dyads)[1][:, :, -1]
+            entry = scipy.ndimage.map_coordinates(product, indices, order=1, mode="nearest")
+            dyads[row, column] = dyads[column, row] = entry
+        vectors[known] = _leading_directions(dyads)
     resampled = np.zeros((*mask.shape, 3), np.float32)
     resampled[mask] = unit(vectors)
     return resampled

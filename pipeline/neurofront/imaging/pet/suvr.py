@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads scipy.ndimage on first use
 
 from neurofront.config.schema import Pet, Subject
 from neurofront.errors import InputError
@@ -131,6 +131,6 @@ def _mean_uptake(image: ImageFile, weights: list[float]) -> Volume:
 def _without_padding(uptake: Volume) -> Volume:
     """NaN for zeros joined to the image's edge: reslicing leaves them where the view ended."""
     blank = (uptake.data == 0) | np.isnan(uptake.data)
-    pieces, _ = ndimage.label(np.pad(blank, 1, constant_values=True))
+    pieces, _ = scipy.ndimage.label(np.pad(blank, 1, constant_values=True))
     padding = pieces[1:-1, 1:-1, 1:-1] == pieces[0, 0, 0]
     return Volume(np.where(padding, np.nan, uptake.data), uptake.affine)

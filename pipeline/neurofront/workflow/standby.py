@@ -1,0 +1,132 @@
+"""A process that has imported the stages, and forks a worker for each job of a local run.
+
+Imports would otherwise be half of a slice's run. A job's command still starts and ends with its
+work, so Snakemake sees no difference. Without a standby, the command does the work itself.
+"""
+
+import json
+import os
+import select
+import signal
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+ADDRESS_VARIABLE = "NEUROFRONT_STANDBY"
+# In the order in which a run needs them. Jobs are served between any two.
+_MODULES = (
+    "neurofront.workflow.worker",
+    "neurofront.config.schema",
+    "nibabel",
+    "neurofront.imaging.stages",
+    "neurofront.imaging.checks",
+    "scipy.sparse.csgraph",
+    "neurofront.meshing.steps",
+    "scipy.ndimage",
+    "numba",
+    "neurofront.simulation.steps",
+    "neurofront.results.export.maps",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_svg",
+    "neurofront.results.report.scenario",
+    "neurofront.results.steps",
+)
+_ONE_THREAD = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"  # a fork has no others
+
+
+@contextmanager
+def standby() -> Iterator[None]:
+    """For the jobs that this process starts. Forking with these libraries is safe on Linux only."""
+    import subprocess
+    import tempfile
+    from contextlib import ExitStack
+
+    from neurofront.workflow.folder import can_cache
+
+    with ExitStack() as stack:
+        with suppress(OSError):
+            if sys.platform == "linux" and can_cache():
+                # Only its owner can enter this folder, and so hand over work.
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="neurofront-"))
+                with socket.socket(socket.AF_UNIX) as listener:
+                    listener.bind(address := os.path.join(folder, "standby"))
+                    listener.listen()
+                    process = subprocess.Popen(
+                        [sys.executable, "-P", "-m", __name__, str(os.getpid())],
+                        stdin=listener.fileno(),
+                        env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"MPLBACKEND": "agg"},
+                        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
+                    )
+                stack.enter_context(process)
+                stack.callback(process.kill)
+                os.environ[ADDRESS_VARIABLE] = address
+                stack.callback(os.environ.pop, ADDRESS_VARIABLE, None)
+        yield
+
+
+def hand_over(arguments: list[str]) -> int | None:
+    """The job's exit code, or None if no standby has taken it."""
+    parent, request = os.getppid(), [arguments, os.getcwd(), dict(os.environ)]
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(os.environ[ADDRESS_VARIABLE])
+            connection.sendall(json.dumps(request).encode() + b"\n")
+            if not connection.recv(1):
+                return None
+        except (KeyError, OSError):
+            return None
+        while not select.select([connection], [], [], 0.2)[0]:
+            if os.getppid() != parent:
+                return 1
+        return (connection.recv(1) or b"\x01")[0]  # nothing comes from a worker that was killed
+
+
+def _serve(listener: socket.socket, parent: int) -> None:
+    waiting = list(_MODULES)
+    while os.getppid() == parent:
+        if select.select([listener], [], [], 0 if waiting else 0.05)[0]:
+            with listener.accept()[0] as connection:
+                if not os.fork():
+                    listener.close()
+                    _work(connection)
+        elif waiting:
+            with suppress(Exception):  # the job that needs it will fail, and say why
+                import_module(waiting.pop(0))
+        with suppress(ChildProcessError):
+            os.waitpid(-1, os.WNOHANG)
+    os.unlink(address := listener.getsockname())  # the run was killed, and could not tidy up
+    os.rmdir(os.path.dirname(address))
+
+
+def _work(connection: socket.socket) -> None:
+    import fcntl
+
+    try:
+        arguments, folder, environment = json.loads(connection.makefile("rb").readline())
+        # From here on, the end of the job's command raises SIGIO, which ends this process at once.
+        fcntl.fcntl(connection, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(connection, fcntl.F_SETFL, os.O_ASYNC)
+        connection.sendall(b"+")
+        os.chdir(folder)
+        os.environ.clear()
+        os.environ.update(environment)
+        from neurofront.workflow.worker import run_job
+
+        code = run_job(arguments)
+        sys.stdout.flush()
+        connection.sendall(bytes([code]))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    import gc
+
+    gc.set_threshold(100_000)
+    # Workers get an empty input, so that the socket closes with this process.
+    inherited = socket.socket(fileno=os.dup(0))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    _serve(inherited, int(sys.argv[1]))
