@@ -17,7 +17,7 @@ class Resolution:
 # By accuracy and by the domain's dimension.
 RESOLUTIONS = {
     ("draft", 2): Resolution(4.0, 2, 0.6, 0.05),
-    ("draft", 3): Resolution(10.0, 2, 0.6, 0.05),
+    ("draft", 3): Resolution(8.4, 2, 1.2, 0.15),
     ("standard", 2): Resolution(2.4, 3, 0.3, 0.01),
     ("standard", 3): Resolution(6.2, 2, 0.45, 0.03),
     ("fine", 2): Resolution(1.6, 4, 0.15, 0.003),
