@@ -1,8 +1,9 @@
 """A seeded sweep over rates, starts and geometries at `standard`, against the voxel solver.
 
-python benchmarks/robustness.py [--draws 200] [--seed 0] [--effort 0.8] [--estimate-every 7]
+python benchmarks/robustness.py [--draws 200] [--seed 0] [--effort 0.8] [--only KIND ...]
 
-It fails if a solve breaks down, or if an error above its limit comes without a warning.
+It fails if a solve breaks down, or if an error above its limit comes without a warning. Every
+seventh draw, and each with an error above 1%, also estimates its error.
 """
 
 import pickle
@@ -15,7 +16,7 @@ from typing import Any
 import harness
 import nibabel as nib
 import numpy as np
-from draws import Draw, Reference, converge, error, make_draw
+from draws import KINDS, Draw, Reference, converge, error, make_draw
 from harness import show
 
 from neurofront.config.accuracy import RESOLUTIONS
@@ -26,6 +27,8 @@ from neurofront.meshing.domain import Domain
 from neurofront.meshing.steps import write_domain
 from neurofront.simulation.record import Record
 from neurofront.simulation.steps import write_record
+
+_LARGE = 0.01  # an error that `estimate_error` must not understate threefold
 
 
 @dataclass(frozen=True)
@@ -93,11 +96,15 @@ def score(draw: Draw, reference: Reference, estimate: bool, given: Namespace) ->
         except InputError as failure:
             print(failure)
             return Outcome(group, draw.limit)
-    if error(times, reference.times, draw.years)[0] > (0.01 if estimate else draw.limit):
+    if error(times, reference.times, draw.years)[0] > _LARGE:
         # Blame neither side too soon.
         finest = int(1.6 * reference.refine) | 1
         reference = converge(given.shared, draw, reference.refine, finest)
-    notes, (size, bias) = record.notes, error(times, reference.times, draw.years)
+    size, bias = error(times, reference.times, draw.years)
+    if size > _LARGE and not estimate:
+        with harness.scratch() as folder:
+            record = solve(draw, folder, True, given.cores)[0]
+    notes = record.notes
     both = np.nan_to_num([times, reference.times], nan=draw.years)
     in_years = np.ptp(both, axis=0)[both.min(axis=0) < draw.years].mean()
     return Outcome(
@@ -121,7 +128,7 @@ def summarise(outcomes: list[Outcome]) -> int:
         show(group, len(chosen), *spread, *counts, silent := sum(not o.warned for o in over))
     broken, early = sum(not o.solves for o in outcomes), sum(o.early for o in outcomes)
     show("breakdowns", broken, "voxels activated by overshoot", early)
-    for name, least in (("all", 0), ("above 1%", 0.01)):
+    for name, least in (("all", 0), ("above 1%", _LARGE)):
         ratios = [o.estimate for o in outcomes if o.estimate >= 0 and o.error > least]
         spread = np.percentile(ratios or [np.nan], [0, 50, 100])
         show(f"estimate / error, {name}", len(ratios), "least, median, most", *spread)
@@ -129,14 +136,17 @@ def summarise(outcomes: list[Outcome]) -> int:
 
 
 def main() -> None:
-    parser = harness.parser(__doc__)
+    parser = harness.parser(__doc__, sorted(set(KINDS)))
     for name, default in (("--draws", 200), ("--seed", 0), ("--estimate-every", 7)):
         parser.add_argument(name, type=int, default=default)
     parser.add_argument("--effort", type=float, default=0.8, help="seconds for a reference")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the references")
     given, outcomes, redrawn = parser.parse_args(), [], 0
-    show("draw", "group", "tail mm", "doubt %", "error %", "bias %", "solves", "elements", "warned")
+    columns = "tail mm", "doubt %", "error %", "bias %", "solves", "elements", "warned"
+    show("draw", "group", *columns, "estimate / error")
     for number in range(given.draws):
+        if KINDS[number % len(KINDS)] not in given.only:
+            continue
         kept = given.cache and given.cache / f"{given.seed}-{given.effort}-{number}.pickle"
         if kept and kept.exists():
             made = pickle.loads(kept.read_bytes())
@@ -149,7 +159,17 @@ def main() -> None:
         outcomes.append(o := score(draw, reference, number % given.estimate_every == 0, given))
         percents = 100 * np.array([reference.doubt, o.error, o.bias])
         seconds = f"{time.process_time() - began:.1f} s"
-        show(number, o.group, draw.tail, *percents, o.solves, o.elements, o.warned, seconds)
+        show(
+            number,
+            o.group,
+            draw.tail,
+            *percents,
+            o.solves,
+            o.elements,
+            o.warned,
+            o.estimate,
+            seconds,
+        )
     faults = summarise(outcomes)
     show("redrawn", redrawn)
     raise SystemExit(f"{faults} faults" if faults else 0)

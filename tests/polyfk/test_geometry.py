@@ -17,8 +17,11 @@ SHAPES = st.tuples(st.sampled_from([2, 3]), st.booleans(), st.integers(0, 10**6)
 
 @pytest.mark.parametrize("cell", [TRIANGLE, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON])
 @pytest.mark.parametrize("degree", [1, 3, 5, 8])
-def test_rules_integrate_monomials_exactly(cell, degree):
-    nodes, weights = cell.rule(degree)
+@pytest.mark.parametrize("closed", [False, True])
+def test_rules_integrate_monomials_exactly(cell, degree, closed):
+    nodes, weights = cell.closed_rule(degree) if closed else cell.rule(degree)
+    if closed and not cell.is_simplex:
+        assert {*map(tuple, cell.corners)} <= {*map(tuple, nodes)}
     assert weights.min() > 0
     for powers in product(range(degree + 1), repeat=cell.dimension):
         if sum(powers) <= degree:

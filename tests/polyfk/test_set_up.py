@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial.legendre import Legendre
 
-from polyfk import Mesh, box_mesh
-from polyfk.geometry.quadrature import CellRule
+from polyfk import Mesh, Method, Problem, box_mesh, solve
+from polyfk.geometry.quadrature import CellRule, LightRule
 from polyfk.space.basis import Basis, exponents
 from polyfk.space.compress import compress_volumes
 
@@ -53,3 +53,28 @@ def test_a_moved_corner_among_equal_cells_is_noticed():
     together, alone = rule.on(cells), [rule.on(cells[[c]]) for c in cells]
     assert together.x == pytest.approx(np.vstack([at.x for at in alone]), abs=1e-14)
     assert together.weight == pytest.approx(np.hstack([at.weight for at in alone]), abs=1e-16)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 63))
+def test_the_light_rule_is_exact_to_degree_two_and_to_five_in_small_elements(seed, first):
+    rng, box, cells = np.random.default_rng(seed), box_mesh([4, 4, 4]), np.arange(64)
+    mesh = Mesh(box.points @ rng.normal(size=(3, 3)), box.cells, cells >= first)
+    rule, sizes = LightRule(mesh), np.array([first, 64 - first])
+    light, whole = rule.on(cells), CellRule(mesh, 5).on(cells)
+    assert np.bincount(mesh.element[light.cell]).tolist() == rule.counts(sizes).tolist()
+    for k, size in enumerate(sizes):
+        powers = exponents(3, 2 if size >= 16 else 5)
+        ours, exact = (
+            (at.weight * (mesh.element[at.cell] == k)) @ (at.x[:, None] ** powers).prod(axis=2)
+            for at in (light, whole)
+        )
+        assert ours == pytest.approx(exact, abs=1e-10 * abs(exact).max())
+
+
+@pytest.mark.parametrize("shape", [(60, 1, 1), (12, 8, 1), (9, 6, 6)])
+def test_light_quadrature_serves_rods_and_sheets_too(shape):
+    box = box_mesh(shape)
+    mesh = Mesh(box.points, box.cells, (3 * box.centres[:, 0]).astype(int))
+    problem = Problem(mesh, 0.05, 1.0, lambda x: 0.3 + 0.2 * np.cos(np.pi * x[:, 0]))
+    light, whole = (solve(problem, 1, 0.1, Method(quadrature=q)) for q in ("light", "open"))
+    assert light(box.centres) == pytest.approx(whole(box.centres), abs=2e-4)

@@ -128,12 +128,38 @@ def test_zeros_beside_ones_on_coarse_elements_stay_in_bounds(blocks, d):
     assert now.bounds[0] > 0.99
 
 
-def test_threads_and_restarts_change_no_bit(blocks):
-    problem = Problem(blocks(2, 60, 1), 2e-3, 1.0, bump)
-    states = list(Solver(problem, threads=1).steps(0.3, 0.3))
-    solver = Solver(problem, threads=2)
+@pytest.mark.parametrize("newton", ["whole", "local"])
+def test_threads_and_restarts_change_no_bit(blocks, newton):
+    problem, method = Problem(blocks(2, 60, 1), 2e-3, 1.0, bump), Method(newton=newton)
+    states = list(Solver(problem, method, threads=1).steps(0.3, 0.3))
+    solver = Solver(problem, method, threads=2)
     *_, resumed = solver.steps(0.3, 0.3, solver.resume(states[RESTART_INTERVAL - 1].state()))
     assert np.array_equal(resumed.w, states[-1].w)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_local_iterations_find_the_same_solution_and_keep_the_mass(blocks, d):
+    mesh = blocks(d, 24 if d == 2 else 12, 2)
+    growing, still = (Problem(mesh, 5e-3, alpha, bump) for alpha in (1.0, 0.0))
+    local, whole = (solve(growing, 3, 0.3, Method(newton=n)) for n in ("local", "whole"))
+    assert not np.array_equal(local.w, whole.w)
+    assert local(mesh.centres) == pytest.approx(whole(mesh.centres), abs=1e-3)
+    method = Method(newton="local")
+    before, after = Solver(still, method).start(), solve(still, 3, 0.3, method)
+    assert after.masses.sum() == pytest.approx(before.masses.sum(), rel=1e-3)
+
+
+def test_closed_quadrature_holds_thin_layers_in_poor_conductors():
+    """Gauss points miss the layers, and Newton's method then fails again and again."""
+    mesh = box_mesh((10, 10, 10))
+    poor = np.sin(mesh.centres @ [11, 7, 5]) * np.cos(mesh.centres @ [3, -9, 8]) > 0.1
+    fields = np.where(poor, 1e-3, 0.1), np.where(poor, 0, 0.9)
+    problem = Problem(mesh, *fields, lambda x: 1e-20 + np.exp(-50 * (x**2).sum(axis=1)) / 2)
+    failures = {}
+    for quadrature in ("closed", "open"):
+        steps = Solver(problem, Method(1, quadrature=quadrature)).steps(2, 0.5)
+        failures[quadrature] = sum(now.rejections for now in steps)
+    assert failures["closed"] == 0 < failures["open"]
 
 
 def test_failure_says_when_where_and_what_to_change():

@@ -1,11 +1,13 @@
 """Maps far from the presets, against a one-dimensional solver written here. All is synthetic."""
 
 import logging
+import re
 from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
 import pytest
+import yaml
 from scipy.linalg import solve_banded
 from scipy.special import expit, logit
 
@@ -56,13 +58,14 @@ def test_the_line_solver_follows_an_exact_front():
 def slab(tmp_path):
     """Solves profiles along x on a strip or a rod, from the elements that a brain would get."""
 
-    def run(profiles, years, d=2, threshold=0.95, **settings):
+    def run(profiles, years, d=2, threshold=0.95, elements=None, **settings):
         tissue = np.broadcast_to(np.where(BAND, 1, 2)[:, None, None], (len(X), 6, 4))
         nib.save(nib.Nifti1Image(tissue.astype(np.uint8), np.eye(4)), tmp_path / "t.nii")
         labels = {"file": tmp_path / "t.nii", "grey": [1], "white": [2]}
         subject, cut = Subject.model_validate({"labels": labels}), {"axis": "z", "at": 1}
         base = {"preset": "parkinson", "years": years, "slice": cut if d == 2 else None}
-        meshed = Scenario.model_validate(base | {"mesh": {"elements": 33 if d == 2 else 28}})
+        mesh = settings.get("mesh", {"elements": elements or (33 if d == 2 else 28)})
+        meshed = Scenario.model_validate(base | {"mesh": mesh})
         write_anatomy(subject, tmp_path)
         write_domain(subject, tmp_path, meshed, tmp_path / "domain.npz")
         domain = Domain.load(tmp_path / "domain.npz")
@@ -97,6 +100,39 @@ def test_the_time_behind_a_resistant_band_and_the_elements_that_gave_it(slab, tm
     assert run.domain.elements == record.notes["elements"] > 33
 
 
+LAYERED = np.where(BAND, 0.12, 4), *RESISTANT[1:]
+
+
+def test_a_resistant_band_in_3d_goes_straight_to_single_cells(slab):
+    record, x = slab(LAYERED, 30, d=3, estimate_error=True)
+    error = relative_error(record.cell_activation, expected := line(*LAYERED, 30)[x], 30)
+    assert error < 0.02 and np.isfinite(expected[x > 17]).all()
+    assert record.notes["elements"] == len(x) and record.notes["rejected_steps"] == 0
+    assert record.notes["error_estimate"]["mean"] > error * np.nanmean(expected) / 3
+    assert not record.notes["warnings"]
+
+
+def test_too_many_cells_are_solved_in_blocks_and_estimated_by_coarser_ones(slab, monkeypatch):
+    monkeypatch.setattr(refine, "MOST_ENTRIES", 16 * 200)
+    profiles = np.where(BAND, 0.35, 4), np.where(BAND, 0, 1.5), RESISTANT[2]
+    record, x = slab(profiles, 18, d=3, elements=12, estimate_error=True)
+    assert np.bincount(record.element).max() == 8
+    assert len(np.unique(np.c_[record.element, BAND[x]], axis=0)) == record.notes["elements"]
+    error = relative_error(record.cell_activation, expected := line(*profiles, 18)[x], 18)
+    estimate = record.notes["error_estimate"]
+    assert error < 0.03 and estimate["mean"] > error * np.nanmean(expected) / 3
+    assert estimate["elements"] < record.notes["elements"]
+
+
+def test_the_setting_that_a_3d_warning_gives_is_enough(slab):
+    record, _ = slab(LAYERED, 30, d=3, mesh={"elements": 28})
+    (warning,) = record.notes["warnings"]
+    advice = yaml.safe_load("\n".join(re.findall(r"`((?:mesh|solver): .*?)`", warning)))
+    assert advice == {"mesh": {"elements": "all"}, "solver": {"degree": 1}}
+    record, x = slab(LAYERED, 30, d=3, **advice)
+    assert relative_error(record.cell_activation, line(*LAYERED, 30)[x], 30) < 0.02
+
+
 def test_alpha_may_vary_within_elements_down_to_zero(slab):
     profiles = np.full(32, 0.3), 2.0 * (X % 7 > 2), np.where(X < 5, 0.5, 1e-40)
     record, x = slab(profiles, 30, threshold=0.6)
@@ -109,6 +145,13 @@ def test_a_sharp_start_in_3d_activates_nothing_by_overshoot(slab):
     record, x = slab(profiles, 10, d=3)
     assert record.cell_activation.min() >= (logit(0.95) - logit(0.9)) / 0.9
     assert relative_error(record.cell_activation, line(*profiles, 10)[x], 10) < 0.01
+
+
+def test_a_start_just_below_the_threshold_that_cools_does_not_activate(slab):
+    profiles = np.full(32, 20.0), np.full(32, 0.3), np.where(X % 8 == 3, 0.099, 1e-12)
+    settings = {"mesh": {"elements": "all"}, "solver": {"degree": 2}}
+    record, x = slab(profiles, 14, d=3, threshold=0.1, **settings)
+    assert record.cell_activation == pytest.approx(line(*profiles, 14, 0.1)[x], rel=0.02)
 
 
 def test_elements_that_the_user_chose_stand_and_the_warning_says_where(slab):

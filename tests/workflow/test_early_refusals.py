@@ -24,3 +24,11 @@ def test_too_many_elements_for_the_degree_are_refused_before_anything_runs(study
     done = study.run()
     assert done.returncode == 1 and "solver.degree" in done.stderr
     assert not study.results.exists()
+
+
+def test_rates_that_no_laptop_resolves_are_announced_during_the_run(study):
+    rates = "model: {d_ext: 0.03, d_axn: 0, alpha: 3}, initial: {centre: [15, 15, 15]}"
+    study.configure({"a": study.labels}, s=f"preset: parkinson, years: 3, {rates}")
+    done = study.run("--", "sub-a/s/summary.json")
+    notice = done.stderr[done.stderr.index("These rates may need") :]
+    assert "`solver: {degree: 1}`" in notice and "done    sub-a s: solve" in notice

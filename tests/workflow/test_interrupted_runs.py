@@ -1,11 +1,14 @@
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 SEED = (
     "preset: parkinson, years: 20, model: {d_axn: 0}, slice: {axis: x, at: 15}, "
@@ -22,13 +25,13 @@ def until(condition):
     return result
 
 
-def start_solving(study):
+def start_solving(study, arguments=("--", MAP)):
     """A run, and its solve, which is held still so that it cannot finish first."""
-    process = subprocess.Popen(study.command("--", MAP), stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(study.command(*arguments), stderr=subprocess.PIPE, text=True)
 
     def solve():
         assert process.poll() is None
-        for child in psutil.Process(process.pid).children():
+        for child in psutil.Process(process.pid).children(recursive=True):
             try:
                 if any("write_record" in file.path for file in child.open_files()):
                     return child
@@ -84,3 +87,31 @@ def test_the_same_command_finishes_after_every_kind_of_stop(study):
     assert study.run("--", MAP, MAP.replace("/s/", "/undisturbed/")).returncode == 0
     assert np.isfinite(study.activation("a", "s")).sum() > 50
     np.testing.assert_array_equal(study.activation("a", "s"), study.activation("a", "undisturbed"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked on Linux only")
+def test_forked_jobs_end_with_their_run_and_give_the_same_map(study):
+    study.configure({"a": study.labels}, s=SEED)
+    for stop in (signal.SIGKILL, signal.SIGINT, None):
+        process, job = start_solving(study, ())
+        assert "neurofront.workflow.standby" in job.cmdline()
+        address = Path(job.parent().net_connections("unix")[0].laddr)
+        assert address.parent.stat().st_mode & 0o077 == 0, "others could hand over work"
+        family = psutil.Process(process.pid).children(recursive=True)
+        if stop is None:
+            job.kill()
+            assert "memory" in process.communicate()[1]
+        else:
+            process.send_signal(stop)
+            until(lambda: all(has_ended(other) for other in family if other != job))  # noqa: B023
+            with suppress(psutil.NoSuchProcess):
+                job.resume()
+            assert "Traceback" not in process.communicate()[1]
+        until(lambda: all(map(has_ended, family)))  # noqa: B023
+        assert not list(study.results.glob("sub-a/s/work/record*")), "the job outlived its run"
+        assert not address.parent.exists()
+
+    assert study.run().returncode == 0
+    forked = study.activation("a", "s")
+    assert study.run("--", MAP, "--forceall").returncode == 0
+    np.testing.assert_array_equal(forked, study.activation("a", "s"))

@@ -39,7 +39,7 @@ class Scheme:
     def cellwise(self, degree: int | np.ndarray) -> "Scheme":
         """For 3D elements of one cell, or a few. A boundary layer may be thinner than they are, so
         the quadrature must see their corners, and the penalty must carry the flux into them."""
-        penalty = 1 / int(np.max(degree))
+        penalty = 1.0 if self.method.penalty == Method.penalty else self.method.penalty
         scheme = self.changed(degree=degree, penalty=penalty, quadrature="closed", guard="flatten")
         return replace(scheme, is_cellwise=True)
 

@@ -26,7 +26,8 @@ MOST_REPORTS_LISTED = 6
 
 
 def run_cohort(path: Path, cores: int | None, dry_run: bool, extra: Sequence[str] = ()) -> bool:
-    with nullcontext() if dry_run else standby():  # first, to import while this process does
+    # Snakemake's own arguments may ask for other environments, or watch each job's process.
+    with nullcontext() if dry_run or extra else standby():  # first, to import while we do
         from neurofront.config import load_config
 
         config = load_config(path)  # before Snakemake is imported: bad input is refused at once

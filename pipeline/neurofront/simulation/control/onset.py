@@ -27,6 +27,10 @@ def earliest_activation(case: Case, domain: Domain, initial: np.ndarray) -> np.n
     earliest = np.maximum(grown(np.array(peak)), (threshold - initial) / fastest)
     if callable(case.seed.field):
         return earliest
+    # At first a cell's centre feels only the cells beside it, and cools if they are colder.
+    beside = np.where(domain.neighbours < 0, initial[:, None], initial[domain.neighbours])
+    warming = alpha / 4 + 2 * exchange * np.maximum(beside.mean(axis=1) - initial, 0) + 1e-12
+    earliest = np.maximum(earliest, np.minimum((threshold - initial) / warming, 0.5 / exchange))
     highest = initial
     for ring in range(1, _RINGS + 1):
         highest, exchange = _widen(highest, domain), _widen(exchange, domain)
