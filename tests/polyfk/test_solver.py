@@ -1,6 +1,8 @@
 import re
+from itertools import islice
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pytest
 from scipy.special import expit, logit
@@ -149,17 +151,29 @@ def test_local_iterations_find_the_same_solution_and_keep_the_mass(blocks, d):
     assert after.masses.sum() == pytest.approx(before.masses.sum(), rel=1e-3)
 
 
-def test_closed_quadrature_holds_thin_layers_in_poor_conductors():
+def test_closed_quadrature_holds_the_thin_layers_of_a_resistant_cortex(shared_data):
     """Gauss points miss the layers, and Newton's method then fails again and again."""
-    mesh = box_mesh((10, 10, 10))
-    poor = np.sin(mesh.centres @ [11, 7, 5]) * np.cos(mesh.centres @ [3, -9, 8]) > 0.1
-    fields = np.where(poor, 1e-3, 0.1), np.where(poor, 0, 0.9)
-    problem = Problem(mesh, *fields, lambda x: 1e-20 + np.exp(-50 * (x**2).sum(axis=1)) / 2)
+    window = np.s_[12:32, 33:53, 42:62]
+    tissue, fibres = (
+        nib.load(shared_data / "brain" / f"{name}.nii.gz").get_fdata()[window]
+        for name in ("tissue", "fibres")
+    )
+    box = box_mesh(tissue.shape)
+    voxel = tuple((20 * box.centres).astype(int).T)
+    inside = tissue[voxel] > 0
+    white, n = tissue[voxel][inside] == 2, fibres[voxel][inside]
+    tensor = np.where(white[:, None, None], 8 * np.eye(3) + 80 * n[..., None] * n[:, None], 0)
+    problem = Problem(
+        Mesh(40 * box.points, box.cells[inside]),
+        tensor + 0.5 * np.eye(3) * ~white[:, None, None],
+        0.9 * white,
+        lambda x: 1e-20 + np.exp(-((x - [36, 4, 4]) ** 2).sum(axis=1) / 32) / 2,
+    )
     failures = {}
     for quadrature in ("closed", "open"):
-        steps = Solver(problem, Method(1, quadrature=quadrature)).steps(2, 0.5)
-        failures[quadrature] = sum(now.rejections for now in steps)
-    assert failures["closed"] == 0 < failures["open"]
+        steps = Solver(problem, Method(1, quadrature=quadrature, tolerance=0.03)).steps(2, 0.5)
+        failures[quadrature] = sum(now.rejections for now in islice(steps, 25))
+    assert failures["closed"] == 0 and failures["open"] > 1
 
 
 def test_failure_says_when_where_and_what_to_change():

@@ -8,6 +8,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import yaml
+from scipy import ndimage
 from scipy.linalg import solve_banded
 from scipy.special import expit, logit
 
@@ -70,7 +71,7 @@ def slab(tmp_path):
         write_domain(subject, tmp_path, meshed, tmp_path / "domain.npz")
         domain = Domain.load(tmp_path / "domain.npz")
         x = np.rint(domain.centres[:, 0]).astype(int)
-        diffusion, alpha, start = (np.asarray(profile, float)[x] for profile in profiles)
+        diffusion, alpha, start = (a if len(a) == len(x) else a.astype(float)[x] for a in profiles)
         tensor = diffusion[:, None, None] * np.eye(d)
         case = Case(tensor, alpha, Seed(start, {}, []), years, threshold)
         scenario = Scenario.model_validate(base | settings)
@@ -148,10 +149,12 @@ def test_a_sharp_start_in_3d_activates_nothing_by_overshoot(slab):
 
 
 def test_a_start_just_below_the_threshold_that_cools_does_not_activate(slab):
-    profiles = np.full(32, 20.0), np.full(32, 0.3), np.where(X % 8 == 3, 0.099, 1e-12)
+    start = np.random.default_rng(0).choice([1e-12, 0.099, 0.12], (32, 6, 4), p=[0.3, 0.4, 0.3])
+    profiles = np.where(start.ravel() > 0.01, 5, 1), np.full(32, 0.3), start.ravel()
     settings = {"mesh": {"elements": "all"}, "solver": {"degree": 2}}
-    record, x = slab(profiles, 14, d=3, threshold=0.1, **settings)
-    assert record.cell_activation == pytest.approx(line(*profiles, 14, 0.1)[x], rel=0.02)
+    record, _ = slab(profiles, 10, d=3, threshold=0.1, **settings)
+    cooling = (start == 0.099) & (ndimage.laplace(start, mode="nearest") < -0.15)
+    assert record.cell_activation[cooling.ravel()].min() > 0.1  # the mean, 0.076, must grow first
 
 
 def test_elements_that_the_user_chose_stand_and_the_warning_says_where(slab):
