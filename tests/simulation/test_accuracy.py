@@ -157,6 +157,13 @@ def test_a_start_just_below_the_threshold_that_cools_does_not_activate(slab):
     assert record.cell_activation[cooling.ravel()].min() > 0.1  # the mean, 0.076, must grow first
 
 
+def test_a_brief_run_that_activates_much_is_held_to_the_usual_limit(slab):
+    profiles = np.full(32, 0.1), np.full(32, 0.25), np.where(X % 5 < 2, 0.45, 0.01)
+    record, x = slab(profiles, 11, d=3, threshold=0.5)
+    assert relative_error(record.cell_activation, line(*profiles, 11, 0.5)[x], 11) < 0.01
+    assert record.notes["check"]["allowed"] < 0.011 * np.nanmean(record.cell_activation)
+
+
 def test_elements_that_the_user_chose_stand_and_the_warning_says_where(slab):
     record, _ = slab(RESISTANT, 38, mesh={"elements": 33})
     assert record.notes["elements"] == 33 and "unresolved" in record.notes["warnings"][0]

@@ -15,6 +15,7 @@ from neurofront.simulation.control.lengths import is_forecast, steep_width, widt
 from polyfk import Method
 
 _LEAST_GROWTH = 18.0  # alpha times years, at which a standard run takes 40 steps
+_CELL_PENALTY = {"hexahedron": 1.0, "tetra": 0.4}  # a tetrahedron's trace constant is larger
 _LAYERED = 1.5  # tails to a single cell's edge, beyond which it may hold a boundary layer
 
 
@@ -36,10 +37,11 @@ class Scheme:
     def changed(self, **method: Any) -> "Scheme":
         return replace(self, method=replace(self.method, **method))
 
-    def cellwise(self, degree: int | np.ndarray) -> "Scheme":
+    def cellwise(self, domain: Domain, degree: int | np.ndarray) -> "Scheme":
         """For 3D elements of one cell, or a few. A boundary layer may be thinner than they are, so
         the quadrature must see their corners, and the penalty must carry the flux into them."""
-        penalty = 1.0 if self.method.penalty == Method.penalty else self.method.penalty
+        is_default = self.method.penalty == Method.penalty
+        penalty = _CELL_PENALTY[domain.cell_type] if is_default else self.method.penalty
         scheme = self.changed(degree=degree, penalty=penalty, quadrature="closed", guard="flatten")
         return replace(scheme, is_cellwise=True)
 
@@ -67,7 +69,7 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
         width = 0 if is_forecast(case, scenario) else widths(case, domain).max()
         single = domain.dimension == 3 and domain.elements == len(domain.element)
         if single and (scheme.degree == 1 or width > _LAYERED):
-            scheme = scheme.cellwise(degree)
+            scheme = scheme.cellwise(domain, degree)
         elif width > steep_width(scenario.accuracy):
             scheme = scheme.changed(guard="follow")
     given = settings.model_dump(include={"theta", "penalty", "tolerance"}, exclude_none=True)

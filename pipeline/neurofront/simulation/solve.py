@@ -17,9 +17,9 @@ from neurofront.errors import InputError
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.control.advice import beyond_means, unresolved
-from neurofront.simulation.control.check import Verdict, is_short, judge, worst_place
+from neurofront.simulation.control.check import Verdict, judge, worst_place
 from neurofront.simulation.control.estimate import difference, second_solve
-from neurofront.simulation.control.lengths import is_hopeless
+from neurofront.simulation.control.lengths import is_forecast, is_hopeless
 from neurofront.simulation.control.refine import finer, finer_everywhere
 from neurofront.simulation.march import Checkpoint, Job, March, march
 from neurofront.simulation.record import Record
@@ -86,7 +86,7 @@ def solve_case(
     run = _Runner(case, scenario, checkpoint_path, threads, progress)
     if scenario.estimate_error and domain.dimension == 2:
         require_feasible("estimate_error", domain, scheme.degree + 1)
-    if not is_short(case, scenario) and (notice := beyond_means(case, domain, scheme)):
+    if not is_forecast(case, scenario) and (notice := beyond_means(case, domain, scheme)):
         logging.getLogger(__name__).warning(notice)
     plan = None
     if domain.dimension == 3 and _may_refine(case, scenario) and is_hopeless(case, domain):
@@ -137,7 +137,7 @@ def checkpoint_paths(first: Path) -> list[Path]:
 def _may_refine(case: Case, scenario: Scenario) -> bool:
     """Elements and degrees that the user chose stand."""
     chosen = scenario.mesh.elements or scenario.solver.degree or scenario.solver.scheme != "robust"
-    return not (chosen or scenario.accuracy == "draft" or is_short(case, scenario))
+    return not (chosen or scenario.accuracy == "draft" or is_forecast(case, scenario))
 
 
 def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from neurofront.simulation.control.refine import room
 from neurofront.simulation.control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme
 
-_BYTES = 3500  # that a solve takes for a single cell at degree 1
+_BYTES = 6000  # that a solve takes for a single cell at degree 1
+_MOST_GB = 64
 
 
 def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
@@ -62,10 +63,15 @@ def _remedy(case: Case, domain: Domain) -> str:
         setting = f"resolution: {cell / parts:.3g}, {setting}"
     if d == 2:
         return f"Set `mesh: {{{setting}}}`, {check}"
-    memory = max(cells * parts**d * _BYTES / 1e9, 1)
+    memory = float(f"{max(cells * parts**d * _BYTES / 1e9, 1):.2g}")
+    if memory > _MOST_GB:
+        return (
+            f"In 3D that would take about {memory:,.0f} GB. Set a `slice`, with "
+            f"`mesh: {{resolution: {cell / parts:.3g}}}`, {check}"
+        )
     return (
-        f"Set `mesh: {{{setting}}}` and `solver: {{degree: 1}}`, which take about "
-        f"{float(f'{memory:.2g}'):,.0f} GB, or try a `slice`, {check}"
+        f"Set `mesh: {{{setting}}}` and `solver: {{degree: 1}}`, which take about {memory:.0f} GB, "
+        f"{check}"
     )
 
 

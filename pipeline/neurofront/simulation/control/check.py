@@ -13,6 +13,7 @@ from neurofront.simulation.march import March
 
 _LIMIT, _IMAGE_LIMIT = 0.02, 0.01  # of the mean time; the second from an image in 3D
 _SHORT, _SHORT_LIMIT = 3.0, 0.1  # alpha times years; of the years
+_LEAST_REACHED = 0.02  # of the tissue; under it, the report leads with the concentration
 _LENIENCE = {"draft": 4.0, "standard": 1.0, "fine": 1.0}
 # The error over the jumps' estimate of it, at worst, by dimension. Degree 3 leaves smaller jumps.
 _SAFETY, _STEEP_SAFETY = {2: 3.5, 3: 1.2}, {2: 3.5, 3: 2.0}
@@ -33,10 +34,10 @@ class Verdict:
         return self.error <= self.allowed
 
 
-def is_short(case: Case, scenario: Scenario) -> bool:
-    """A forecast, or an image that grows for too short a time to send out fronts."""
-    brief = not callable(case.seed.field) and 0 < case.alpha.max() * case.years < _SHORT
-    return bool(is_forecast(case, scenario) or brief)
+def _is_short(case: Case, scenario: Scenario, reached: float) -> bool:
+    """A forecast, or an image whose brief growth activates too little for its times to matter."""
+    brief = not callable(case.seed.field) and case.alpha.max() * case.years < _SHORT
+    return bool(is_forecast(case, scenario) or (brief and reached < _LEAST_REACHED))
 
 
 def judge(case: Case, scenario: Scenario, solved: March, before: March | None = None) -> Verdict:
@@ -49,7 +50,7 @@ def judge(case: Case, scenario: Scenario, solved: March, before: March | None = 
     weight /= weight.sum() or 1
     doubt = weight * np.minimum(solved.uncertainty[:cells], case.years / 2)
     local = np.bincount(domain.element, doubt)
-    if is_short(case, scenario):
+    if _is_short(case, scenario, np.average(times > 0, weights=domain.volume)):
         return Verdict(float(local.sum()), _SHORT_LIMIT * case.years, _largest(local))
 
     from_image = d == 3 and not callable(case.seed.field)

@@ -37,7 +37,7 @@ def finer_everywhere(case: Case, domain: Domain, scheme: Scheme) -> Plan | None:
         if domain.elements > room(case, scheme, 3, degree):
             break
         if domain.elements * comb(degree + 3, 3) >= 2 * unknowns:
-            return domain, scheme.cellwise(degree)
+            return domain, scheme.cellwise(domain, degree)
     return None
 
 
