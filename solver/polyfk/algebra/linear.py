@@ -68,9 +68,12 @@ class BlockSystem:
 
 class Direct(BlockSystem):
     def factorise(self) -> bool:
+        matrix = self.matrix().tocsc()
+        if not (np.abs(matrix.data) < 1e100).all():  # SuperLU crashes on what is not finite
+            return False
         try:
             self._factors = splu(
-                self.matrix().tocsc(),
+                matrix,
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.01,
                 options={"SymmetricMode": True},
