@@ -175,7 +175,8 @@ def _estimate(run: _Runner, result: March, verdict: Verdict, warnings: list[str]
         warnings.append("Nothing activates, so there is no error to estimate.")
         return {}
     if np.isfinite(verdict.error):  # the two solves may err alike
-        gap["mean"] = max(gap["mean"], min(verdict.error / 2, gap["max"]))
+        share = 1.0 if result.scheme.method.guard == "follow" else 0.5
+        gap["mean"] = max(gap["mean"], min(share * verdict.error, gap["max"]))
     finest = {"elements": second.domain.elements, "degree": second.scheme.describe()["degree"]}
     return {"error_estimate": gap | finest}
 

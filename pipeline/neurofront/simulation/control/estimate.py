@@ -48,8 +48,10 @@ def _enriched(domain: Domain, scheme: Scheme) -> Plan:
     else:
         degree = np.minimum(degree + 1, MAX_DEGREE)
     require_feasible("estimate_error", domain, int(degree.max()))
-    # A guard that follows errs late, and would again; one that flattens errs early.
-    return domain, scheme.changed(degree=degree, guard="flatten")
+    if scheme.method.guard == "follow":
+        # That guard and the usual penalty err late, and would again. These err early.
+        scheme = scheme.changed(guard="flatten", penalty=max(scheme.method.penalty, 1.0))
+    return domain, scheme.changed(degree=degree)
 
 
 def difference(times: np.ndarray, volume: np.ndarray, years: float) -> dict[str, float]:
