@@ -108,12 +108,17 @@ def make_draw(shared: Path, seed: int, number: int, effort: float) -> tuple[Draw
 
 def converge(shared: Path, draw: Draw, coarse: int, fine: int) -> Reference:
     first, second = (voxel_times(shared, draw, refine) for refine in (coarse, fine))
-    times = second + np.nan_to_num(second - first) / ((fine / coarse) ** _ORDER - 1)
-    times = np.where(times > draw.years, np.nan, np.maximum(times, 0))
+    times = extrapolate(first, second, fine / coarse, draw.years)
     return Reference(times, error(second, times, draw.years)[0], fine)
 
 
-def voxel_times(shared: Path, draw: Draw, refine: int) -> np.ndarray:
+def extrapolate(first: np.ndarray, second: np.ndarray, ratio: float, years: float) -> np.ndarray:
+    """From two maps, of which the second's cells are smaller by `ratio`."""
+    times = second + np.nan_to_num(second - first) / (ratio**_ORDER - 1)
+    return np.where(times > years, np.nan, np.maximum(times, 0))
+
+
+def voxel_times(shared: Path, draw: Draw, refine: int, steps: int | None = None) -> np.ndarray:
     solver, d = _voxel_solver(shared), draw.dimension
     solver.PEAK, solver.SIGMA = draw.peak, draw.sigma
     part = 0 if d == 2 else slice(None)
@@ -124,7 +129,7 @@ def voxel_times(shared: Path, draw: Draw, refine: int) -> np.ndarray:
     alpha = SimpleNamespace(take=lambda *_, **__: cells)
     model = solver.Model(draw.d_ext, draw.d_axn, alpha, draw.floor, draw.threshold, draw.years)
     start = draw.start[-d:] if draw.seeded else draw.start[part]
-    fibres, dt = draw.fibres[part][..., -d:], draw.years / _steps(draw, refine)
+    fibres, dt = draw.fibres[part][..., -d:], draw.years / (steps or _steps(draw, refine))
     times = solver.activation(tissue, fibres, draw.spacing, start, refine, dt, model)[0]
     return times.reshape(draw.tissue.shape)
 
@@ -163,7 +168,9 @@ def _random(shared: Path, kind: str, width: int, rng: np.random.Generator) -> Dr
     sigma, peak, varied = spread(1.5, 6), rng.uniform(0.1, 0.9), rng.random() < 0.25
     tissue, fibres, spacing = _anatomy(shared, kind, width, rng)
     if not seeded:
-        patches = np.clip(_smooth(tissue.shape, spread(2.5, 6) / spacing, rng) + rng.random(), 0, 2)
+        patches = np.clip(
+            smooth_noise(tissue.shape, spread(2.5, 6) / spacing, rng) + rng.random(), 0, 2
+        )
         start = (
             patches / 2 * min(peak, 1.5 * threshold) * (tissue == 1 if rng.random() < 0.5 else 1)
         )
@@ -171,7 +178,7 @@ def _random(shared: Path, kind: str, width: int, rng: np.random.Generator) -> Dr
         start = np.array(tissue.shape) // ([2, 12, 2] if kind == "band" else 2)
     else:
         start = rng.choice(np.argwhere(tissue > 0))
-    vulnerability = np.clip(0.7 + 0.6 * _smooth(tissue.shape, 4 / spacing, rng), 0, 1)
+    vulnerability = np.clip(0.7 + 0.6 * smooth_noise(tissue.shape, 4 / spacing, rng), 0, 1)
     # Long enough for a front to cross, if that takes no more than 50 times its time of growth.
     crossing = width * spacing / np.sqrt(max(alpha) * np.sqrt(np.prod(d_ext)))
     years = min(18 / max(alpha) + crossing * (1 if seeded else 0.2), 50 / max(alpha), 150)
@@ -213,7 +220,7 @@ def _anatomy(
     return tissue[window] * largest, fibres[window], 1.0 if name == "front" else 2.0
 
 
-def _smooth(shape: tuple[int, ...], sigma: float, rng: np.random.Generator) -> np.ndarray:
+def smooth_noise(shape: tuple[int, ...], sigma: float, rng: np.random.Generator) -> np.ndarray:
     field = ndimage.gaussian_filter(rng.normal(size=shape), sigma)
     return (field - field.mean()) / field.std()
 

@@ -33,6 +33,8 @@ _MODULES = (
     "matplotlib.backends.backend_svg",
     "neurofront.results.report.scenario",
     "neurofront.results.steps",
+    "neurofront.forecasting.steps",
+    "neurofront.results.export.forecast",
 )
 _ONE_THREAD = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"  # a fork has no others
 
@@ -57,6 +59,8 @@ def standby() -> Iterator[None]:
                     process = subprocess.Popen(
                         [sys.executable, "-P", "-m", __name__, str(os.getpid())],
                         stdin=listener.fileno(),
+                        stdout=subprocess.DEVNULL,
+                        stderr=subprocess.DEVNULL,
                         env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"MPLBACKEND": "agg"},
                         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
                     )

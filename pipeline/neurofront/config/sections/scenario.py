@@ -208,7 +208,7 @@ class Scenario(Section):
     )
     estimate_error: bool = Field(
         default=False,
-        description="Solve again at a higher resolution, and report the difference in years.",
+        description="Solve again at another resolution, and report the difference in years.",
     )
 
     @property
