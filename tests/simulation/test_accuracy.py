@@ -134,6 +134,22 @@ def test_the_setting_that_a_3d_warning_gives_is_enough(slab):
     assert relative_error(record.cell_activation, line(*LAYERED, 30)[x], 30) < 0.02
 
 
+def test_tissue_that_drains_its_neighbours_and_never_activates_is_checked_too(slab):
+    profiles = np.where(BAND, 0.08, 8), np.where(BAND, 0, 0.4), np.full(32, 0.05)
+    record, x = slab(profiles, 16)
+    error = relative_error(record.cell_activation, expected := line(*profiles, 16)[x], 16)
+    assert error * np.nanmean(expected) < record.notes["check"]["error"]
+    assert not record.notes["warnings"]
+
+
+@pytest.mark.parametrize("grey, white", [(0.02, 0.25), (0.04, 0.5)])
+def test_a_sharp_start_leaves_a_poor_conductor_on_time(slab, grey, white):
+    profiles = np.where(BAND, grey, white), np.where(BAND, 0.2, 0.45), np.where(BAND, 0.14, 1e-17)
+    record, x = slab(profiles, 20, threshold=0.1)
+    assert relative_error(record.cell_activation, line(*profiles, 20, 0.1)[x], 20) < 0.02
+    assert not record.notes["warnings"]
+
+
 def test_alpha_may_vary_within_elements_down_to_zero(slab):
     profiles = np.full(32, 0.3), 2.0 * (X % 7 > 2), np.where(X < 5, 0.5, 1e-40)
     record, x = slab(profiles, 30, threshold=0.6)
@@ -146,6 +162,13 @@ def test_a_sharp_start_in_3d_activates_nothing_by_overshoot(slab):
     record, x = slab(profiles, 10, d=3)
     assert record.cell_activation.min() >= (logit(0.95) - logit(0.9)) / 0.9
     assert relative_error(record.cell_activation, line(*profiles, 10)[x], 10) < 0.01
+
+
+def test_a_higher_degree_is_not_trusted_to_halve_the_error_of_a_sharp_start(slab):
+    rates = np.where(BAND, 0.673, 0.061), np.where(BAND, 0.121, 0.361)
+    profiles = *rates, np.where(BAND, 0.372, 6e-15)
+    record, x = slab(profiles, 33.3, d=3, threshold=0.5)
+    assert relative_error(record.cell_activation, line(*profiles, 33.3, 0.5)[x], 33.3) < 0.01
 
 
 def test_a_start_just_below_the_threshold_that_cools_does_not_activate(slab):
@@ -196,7 +219,7 @@ def test_a_stall_stops_soon_with_its_cause(slab, monkeypatch):
 
 def test_a_large_finer_solve_that_keeps_failing_leaves_the_first_map(slab, monkeypatch):
     monkeypatch.setattr(solve, "_LARGE", 0)
-    monkeypatch.setattr(solve, "_MOST_REJECTIONS", -1)
+    monkeypatch.setattr(solve, "_MOST_REJECTIONS", {2: -1})
     record, _ = slab(RESISTANT, 38)
     failed, unresolved = record.notes["warnings"]
     assert record.notes["elements"] == 33 and "stalled" in failed and "unresolved" in unresolved

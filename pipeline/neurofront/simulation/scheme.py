@@ -16,6 +16,7 @@ from polyfk import Method
 
 _LEAST_GROWTH = 18.0  # alpha times years, at which a standard run takes 40 steps
 _CELL_PENALTY = {"hexahedron": 1.0, "tetra": 0.4}  # a tetrahedron's trace constant is larger
+_REFINED_SLICE_PENALTY = 0.45  # more is a little nearer, but fails twice as many steps
 _LAYERED = 1.5  # tails to a single cell's edge, beyond which it may hold a boundary layer
 
 
@@ -40,10 +41,17 @@ class Scheme:
     def cellwise(self, domain: Domain, degree: int | np.ndarray) -> "Scheme":
         """For 3D elements of one cell, or a few. A boundary layer may be thinner than they are, so
         the quadrature must see their corners, and the penalty must carry the flux into them."""
-        is_default = self.method.penalty == Method.penalty
-        penalty = _CELL_PENALTY[domain.cell_type] if is_default else self.method.penalty
+        penalty = self._unless_chosen(_CELL_PENALTY[domain.cell_type])
         scheme = self.changed(degree=degree, penalty=penalty, quadrature="closed", guard="flatten")
         return replace(scheme, is_cellwise=True)
+
+    def refined_slice(self, degree: int) -> "Scheme":
+        """The usual penalty would hold back what crosses a poor conductor's boundary layer."""
+        penalty = self._unless_chosen(_REFINED_SLICE_PENALTY)
+        return self.changed(degree=degree, guard="follow", penalty=penalty)
+
+    def _unless_chosen(self, penalty: float) -> float:
+        return penalty if self.method.penalty == Method.penalty else self.method.penalty
 
 
 def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:

@@ -30,7 +30,7 @@ _FIRST_SHARE = 0.2  # of the work, when a finer solve follows
 _MOST_SOLVES = 5
 _FEW_CELLS = 8  # to an element: of more, compression would keep too few corners
 # On so many elements a failed step is dear, so a solve that the map can do without gives up early.
-_LARGE, _MOST_REJECTIONS = 10_000, 8
+_LARGE, _MOST_REJECTIONS = 10_000, {2: 40, 3: 8}
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ class _Runner:
 
         checkpoint = Checkpoint(self.checkpoint.with_name(name + self.checkpoint.name), stamp)
         dispensable = name.startswith(("refined", "finer")) and domain.elements > _LARGE
-        job = Job(checkpoint, self.threads, report, _MOST_REJECTIONS if dispensable else np.inf)
-        return march(case, scheme, domain, job)
+        rejections = _MOST_REJECTIONS[domain.dimension] if dispensable else np.inf
+        return march(case, scheme, domain, Job(checkpoint, self.threads, report, rejections))
 
 
 def solve_case(

@@ -20,6 +20,7 @@ _SAFETY, _STEEP_SAFETY = {2: 3.5, 3: 1.2}, {2: 3.5, 3: 2.0}
 _LINEAR_SAFETY = 1.0  # on single cells at degree 1, whose jumps are large
 _GUARDED, _LONG_GUARDED = 0.02, 2.0  # time under guard, in units of a tail's growth
 _SHARP_WIDTH = 1.5  # in tails: wider 3D elements smooth an image's edges, which then grow too fast
+_LEAST_UPTAKE = 0.05  # of the threshold
 _MARKED = 0.9  # of the jumps' estimate
 
 
@@ -65,6 +66,7 @@ def judge(case: Case, scenario: Scenario, solved: March, before: March | None = 
     suspect = _largest(local) * min(1, error / allowed) * (error > allowed / 2)
     sharp = from_image and scenario.accuracy != "draft"
     strain = held * (held > _GUARDED) * (steep | (sharp & (width > _SHARP_WIDTH)))
+    strain = np.maximum(strain, steep * _unseen_uptake(case, solved))
     if strain.any():
         suspect = suspect + 2 * strain / strain.sum()
         # Two solves whose elements are both far too wide can agree, and be wrong.
@@ -72,10 +74,23 @@ def judge(case: Case, scenario: Scenario, solved: March, before: March | None = 
         if before is None or beyond.any():
             return Verdict(np.inf, allowed, suspect + beyond / max(1, beyond.sum()))
     if before is not None and (strain.any() or sharp):
-        # What a smoothed start adds about halves with each refinement.
-        error = max(error, _change(case, solved, before) * (1 if strain[steep].any() else 0.6))
+        # What a smoothed start adds about halves on smaller elements, but not at a higher degree.
+        halves = not (strain[steep].any() or before.scheme.is_cellwise)
+        error = max(error, _change(case, solved, before) * (0.6 if halves else 1))
         suspect = suspect if suspect.any() else _largest(local)
     return Verdict(error, allowed, suspect)
+
+
+def _unseen_uptake(case: Case, solved: March) -> np.ndarray:
+    """What each element's cells gained without activating, over the threshold.
+
+    Such tissue drains its neighbours and so moves their times, but its jumps are never weighed.
+    """
+    domain, cells = solved.domain, len(solved.domain.element)
+    gain = (solved.snapshots.final - solved.snapshots.initial)[:cells] / case.threshold
+    gain = np.where(np.isnan(solved.activation[:cells]), gain, 0)
+    uptake = np.bincount(domain.element, gain) / np.bincount(domain.element)
+    return uptake * (uptake > _LEAST_UPTAKE)
 
 
 def _change(case: Case, *solves: March) -> float:

@@ -54,7 +54,7 @@ def _finer_where(suspect: np.ndarray, case: Case, domain: Domain, scheme: Scheme
     if small and degree < _HIGHEST_DEGREE[2]:
         split = _split(domain, suspect > 0)
         if split.elements <= room(case, scheme, 2, degree + 1):
-            return split, scheme.changed(degree=degree + 1, guard="follow")
+            return split, scheme.refined_slice(degree + 1)
     priority = suspect + 1e-12 * _with_neighbours(domain, suspect > 0)
     order = np.argsort(-priority, kind="stable")[: np.count_nonzero(priority)]
     count = domain.elements + np.cumsum(_shares(size)[order] - 1)
@@ -62,7 +62,7 @@ def _finer_where(suspect: np.ndarray, case: Case, domain: Domain, scheme: Scheme
     chosen[order[count <= room(case, scheme, 2, degree)]] = True
     if suspect[chosen & (size > 1)].sum() < _WORTHWHILE * suspect.sum():
         return None
-    return _split(domain, chosen), scheme.changed(degree=degree, guard="follow")
+    return _split(domain, chosen), scheme.refined_slice(degree)
 
 
 def _with_neighbours(domain: Domain, chosen: np.ndarray) -> np.ndarray:
