@@ -101,6 +101,15 @@ def test_the_time_behind_a_resistant_band_and_the_elements_that_gave_it(slab, tm
     assert run.domain.elements == record.notes["elements"] > 33
 
 
+@pytest.mark.parametrize("grey, white, alpha", [(0.04, 5.5, 1.3), (0.064, 29, 0.76)])
+def test_the_time_behind_a_band_that_is_many_tails_deep(slab, grey, white, alpha):
+    profiles = np.where(BAND, grey, white), np.where(BAND, 0, alpha), np.where(X < 5, 0.5, 1e-80)
+    record, x = slab(profiles, 56)
+    expected = line(*profiles, 56)[x]
+    assert record.cell_activation[x > 17] == pytest.approx(expected[x > 17], rel=0.02)
+    assert not record.notes["warnings"]
+
+
 LAYERED = np.where(BAND, 0.12, 4), *RESISTANT[1:]
 
 

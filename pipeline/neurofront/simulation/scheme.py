@@ -11,12 +11,13 @@ from neurofront.errors import InputError
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.coefficients import by_tissue
-from neurofront.simulation.control.lengths import is_forecast, steep_width, widths
+from neurofront.simulation.control.lengths import has_contrast, is_forecast, steep_width, widths
 from polyfk import Method
 
 _LEAST_GROWTH = 18.0  # alpha times years, at which a standard run takes 40 steps
 _CELL_PENALTY = {"hexahedron": 1.0, "tetra": 0.4}  # a tetrahedron's trace constant is larger
-_REFINED_SLICE_PENALTY = 0.45  # more is a little nearer, but fails twice as many steps
+_REFINED_SLICE_PENALTY = 0.45  # with more, the guard that follows makes a steep tail late
+_CONTRAST_PENALTY = 1.0  # on a slice: an interface's penalty follows its poorer conductor
 _LAYERED = 1.5  # tails to a single cell's edge, beyond which it may hold a boundary layer
 
 
@@ -80,6 +81,8 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
             scheme = scheme.cellwise(domain, degree)
         elif width > steep_width(scenario.accuracy):
             scheme = scheme.changed(guard="follow")
+        elif domain.dimension == 2 and width and has_contrast(case, domain):
+            scheme = scheme.changed(penalty=_CONTRAST_PENALTY)
     given = settings.model_dump(include={"theta", "penalty", "tolerance"}, exclude_none=True)
     return scheme.changed(**given)
 

@@ -61,7 +61,8 @@ class Guard(NamedTuple):
 
     @property
     def penalty(self) -> np.ndarray:
-        return self._at_levels(1, 2.5, 2.5, 5) if self.follows else 1 + 4 * self.trouble
+        """The coupling holds a cold neighbour back, so more must flow through the jump to it."""
+        return self._at_levels(1, 10, 10, 20) if self.follows else 1 + 4 * self.trouble
 
     @property
     def steadiness(self) -> np.ndarray:

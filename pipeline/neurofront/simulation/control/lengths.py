@@ -9,6 +9,7 @@ from neurofront.simulation.case import Case
 _LEAST_GROWTH = 8.0  # over the run: without growth, tails are those of diffusion
 _STEEP = 3.2  # tails to an element's edge; the presets have up to 2.5 at `standard`
 WIDEST = 5.5  # the most that the guard follows well, up to degree 3
+_CONTRAST = 2.0  # in d_ext
 _DRAFT = 1.6  # how much wider its elements are
 FORECAST_GROWTH = 6.0  # alpha times years, within which a scan sends out no fronts
 
@@ -36,6 +37,12 @@ def widths(case: Case, domain: Domain) -> np.ndarray:
     """Each element's edge, in tails."""
     edge = np.bincount(domain.element, domain.volume) ** (1 / domain.dimension)
     return edge / tails(case, domain.element)
+
+
+def has_contrast(case: Case, domain: Domain) -> bool:
+    """Whether one tissue conducts much worse than another."""
+    length = tails(case, domain.element)
+    return bool(length.max() ** 2 > _CONTRAST * length.min() ** 2)
 
 
 def is_hopeless(case: Case, domain: Domain) -> bool:
