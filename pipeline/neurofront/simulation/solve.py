@@ -24,7 +24,7 @@ from neurofront.simulation.control.refine import finer, finer_everywhere
 from neurofront.simulation.march import Checkpoint, Job, March, march
 from neurofront.simulation.record import Record
 from neurofront.simulation.scheme import Scheme, choose_scheme, require_feasible
-from polyfk import ConvergenceError
+from polyfk import ConvergenceError, Method
 
 _FIRST_SHARE = 0.2  # of the work, when a finer solve follows
 _MOST_SOLVES = 5
@@ -175,7 +175,9 @@ def _estimate(run: _Runner, result: March, verdict: Verdict, warnings: list[str]
         warnings.append("Nothing activates, so there is no error to estimate.")
         return {}
     if np.isfinite(verdict.error):  # the two solves may err alike
-        share = 1.0 if result.scheme.method.guard == "follow" else 0.5
+        # A raised penalty shrinks the jumps that the check goes by.
+        method = result.scheme.method
+        share = 1.0 if method.guard == "follow" or method.penalty > Method.penalty else 0.5
         gap["mean"] = max(gap["mean"], min(share * verdict.error, gap["max"]))
     finest = {"elements": second.domain.elements, "degree": second.scheme.describe()["degree"]}
     return {"error_estimate": gap | finest}
