@@ -20,6 +20,7 @@ from polyfk import (
     solve,
     voronoi_mesh,
 )
+from polyfk.scheme.equations import Step
 
 
 def bump(x):
@@ -149,6 +150,24 @@ def test_local_iterations_find_the_same_solution_and_keep_the_mass(blocks, d):
     method = Method(newton="local")
     before, after = Solver(still, method).start(), solve(still, 3, 0.3, method)
     assert after.masses.sum() == pytest.approx(before.masses.sum(), rel=1e-3)
+
+
+def test_a_failure_of_local_iterations_costs_no_step(blocks, monkeypatch):
+    problem, residual, failures = Problem(blocks(2, 24, 2), 5e-3, 1.0, bump), Step.residual, []
+
+    def failing_on_parts(step, w, system, moving):
+        if np.array_equal(moving, step.active):
+            return residual(step, w, system, moving)
+        failures.append(step)
+        return np.full_like(w, np.nan)
+
+    monkeypatch.setattr(Step, "residual", failing_on_parts)
+    local, whole = (
+        list(Solver(problem, Method(newton=n)).steps(3, 0.3)) for n in ("local", "whole")
+    )
+    assert failures
+    assert not any(now.rejections for now in local)
+    assert local[-1].w == pytest.approx(whole[-1].w, abs=1e-2)
 
 
 def test_closed_quadrature_holds_the_thin_layers_of_a_resistant_cortex(shared_data):

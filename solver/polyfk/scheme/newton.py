@@ -50,6 +50,15 @@ class Newton:
         self._last, self._drift = None, np.inf
 
     def solve(self, step: Step, guess: np.ndarray, effort: Effort) -> np.ndarray:
+        try:
+            return self._iterate(step, guess, effort, self._local)
+        except NotConverged:
+            if not self._local or effort.rejections:
+                raise
+        # The shortcut must not cost a step: its repeat is first order, and makes the front early.
+        return self._iterate(step, guess, effort, local=False)
+
+    def _iterate(self, step: Step, guess: np.ndarray, effort: Effort, local: bool) -> np.ndarray:
         method, system, w = self._method, self._system, guess.copy()
         # Another run of the same solver may have left its own Jacobian there.
         mine, system.user = system.user is self, self
@@ -87,7 +96,7 @@ class Newton:
                 if factorised is step.active:
                     self._last, self._drift = step, drift
                 return w
-            if self._local:
+            if local:
                 unsettled = size > _SETTLED * method.tolerance
                 moving = step.discretisation.faces.with_neighbours(unsettled) & step.active
             if size.max() > 1:
