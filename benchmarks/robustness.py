@@ -142,6 +142,8 @@ def main() -> None:
     parser.add_argument("--effort", type=float, default=0.8, help="seconds for a reference")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the references")
     given, outcomes, redrawn = parser.parse_args(), [], 0
+    if given.cache:
+        given.cache.mkdir(parents=True, exist_ok=True)
     columns = "tail mm", "doubt %", "error %", "bias %", "solves", "elements", "warned"
     show("draw", "group", *columns, "estimate / error")
     for number in range(given.draws):
