@@ -25,7 +25,8 @@ from neurofront.tracers.spelling import compact
 
 # What a subject's folder holds beside its scenarios.
 _TAKEN = ("work", "logs", "tissue.nii.gz", "fibres.nii.gz", "suvr.nii.gz")
-_BESIDE_SUBJECTS = ("template", *(f"cohort{t}.tsv" for t in ("", "_regions", "_forecast", "_fit")))
+_STACKED = "", "_regions", "_forecast", "_fit", "_validation"
+_BESIDE_SUBJECTS = ("template", *(f"cohort{table}.tsv" for table in _STACKED))
 
 
 class Outline(Section):

@@ -94,9 +94,7 @@ def choose_scans(
             remedy = f"Add one, or use `preset: {min(proteins)}`."
         cause = f"none shows {wanted or 'amyloid or tau'}" + (f": {found}" if found else "")
         raise InputError("visits", cause, remedy)
-    scans = _in_order([_with_scale(scan, overrides) for scan in scans])
-    _require_enough(scans, scenario)
-    return scans
+    return _in_order([_with_scale(scan, overrides) for scan in scans])
 
 
 def visits_fault(
@@ -159,14 +157,3 @@ def _in_order(scans: list[Scan]) -> list[Scan]:
         remedy = "Give `year` in years, not in days or months, and check the dates."
         raise InputError("visits", f"span {span:.0f} years", remedy)
     return [replace(scan, year=time - timed[0][0]) for time, scan in timed]
-
-
-def _require_enough(scans: list[Scan], scenario: Scenario) -> None:
-    if (fit := scenario.fit) is None:
-        return
-    needed = 1 + bool(fit.rates) + bool(fit.hold_out)
-    if len(scans) < needed:
-        held = ", with one held out" if fit.hold_out else ""
-        cause = f"needs {needed} visits{held}, and the subject has {len(scans)}"
-        remedy = "Add a visit, or remove `hold_out`." if held else "Add a visit, or remove `fit`."
-        raise InputError("fit", cause, remedy)

@@ -14,6 +14,7 @@ from neurofront.config.sections.values import (
     NameOrCode,
     Number,
     Point,
+    Population,
     Section,
 )
 from neurofront.config.sections.visits import Values
@@ -157,6 +158,11 @@ class Fit(Section):
     hold_out: Literal["last"] | None = Field(
         default=None, description="A visit to predict, which the fit never reads."
     )
+    population: Population | None = Field(
+        default=None,
+        description="`learn` from the cohort, or an earlier run's population.json. "
+        "Default: built in.",
+    )
     noise: Number | None = Field(
         default=None,
         gt=0,
@@ -200,6 +206,9 @@ class Scenario(Section):
     maps: bool = Field(
         default=False,
         description="Write images and meshes for subjects on the template too.",
+    )
+    reports: bool = Field(
+        default=True, description="`false` writes no page for each person, and keeps the rest."
     )
     mesh: MeshSettings = Field(default_factory=MeshSettings, description="The discretisation.")
     solver: SolverSettings = Field(default_factory=SolverSettings, description="The scheme.")

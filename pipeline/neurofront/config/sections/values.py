@@ -107,6 +107,14 @@ def _name_codes_or_file(value: Any, info: ValidationInfo) -> str | list[int] | P
     return value if is_name else _codes_or_file(value, info)
 
 
+def _population(value: Any, info: ValidationInfo) -> str | Path:
+    if value == "learn":
+        return value
+    if isinstance(value, str) and not re.search(r"[./\\]", value):
+        raise Refusal(f"{value!r} is not a population", "Give `learn`, or a population.json.")
+    return _existing(value, info)
+
+
 def _name_or_code(value: Any) -> str | int:
     return _whole(value) if _is_code(value) else str(value)
 
@@ -136,6 +144,7 @@ Degree = Annotated[int, Field(ge=1, le=MAX_DEGREE), BeforeValidator(_whole)]
 Elements = Annotated[int | Literal["all"], BeforeValidator(_elements)]
 Codes = Annotated[list[int], BeforeValidator(_codes)]
 CodesOrFile = Annotated[list[int] | Path, BeforeValidator(_codes_or_file)]
+Population = Annotated[Literal["learn"] | Path, BeforeValidator(_population)]
 NameOrCode = Annotated[str | int, BeforeValidator(_name_or_code)]
 NameCodesOrFile = Annotated[str | list[int] | Path, BeforeValidator(_name_codes_or_file)]
 
