@@ -1,6 +1,7 @@
 """Positivity-preserving PolyDG for the Fisher-Kolmogorov equation, on polygons and polyhedra."""
 
 from polyfk.baseline import solve_baseline
+from polyfk.diffusion import diffusion_matrices
 from polyfk.geometry.cells import reference_cell
 from polyfk.geometry.generate import box_mesh, voronoi_mesh
 from polyfk.geometry.locate import locate
@@ -29,6 +30,7 @@ __all__ = [
     "box_mesh",
     "cell_volumes",
     "dg_error",
+    "diffusion_matrices",
     "entropy",
     "jacobians",
     "l2_error",

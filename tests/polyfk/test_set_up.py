@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial.legendre import Legendre
+from scipy.linalg import eigh
 
+import polyfk
 from polyfk import Mesh, Method, Problem, box_mesh, solve
 from polyfk.geometry.quadrature import CellRule, LightRule
 from polyfk.space.basis import Basis, exponents
@@ -78,3 +80,13 @@ def test_light_quadrature_serves_rods_and_sheets_too(shape):
     problem = Problem(mesh, 0.05, 1.0, lambda x: 0.3 + 0.2 * np.cos(np.pi * x[:, 0]))
     light, whole = (solve(problem, 1, 0.1, Method(quadrature=q)) for q in ("light", "open"))
     assert light(box.centres) == pytest.approx(whole(box.centres), abs=2e-4)
+
+
+def test_the_diffusion_matrices_have_the_spectrum_of_a_rectangle():
+    mesh = polyfk.box_mesh((8, 4), ((0, 2), (0, 1)))
+    problem = polyfk.Problem(mesh, np.diag([3.0, 0.5]), 1.0, 0.5)
+    mass, stiffness, moments = polyfk.diffusion_matrices(problem, degree=3)
+    decay = eigh(stiffness.toarray(), np.diag(mass), eigvals_only=True)
+    exact = np.pi**2 * np.array([0, 0.5, 0.75, 1.25, 2])
+    np.testing.assert_allclose(decay[:5], exact, atol=2e-3)
+    np.testing.assert_allclose(moments @ (moments.T @ np.ones(32) / mass), 1 / 16, rtol=1e-5)

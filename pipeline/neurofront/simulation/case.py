@@ -9,6 +9,7 @@ from neurofront.config.schema import Scenario
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.coefficients import by_tissue, diffusion
+from neurofront.simulation.history import History
 from neurofront.simulation.outset import Outset
 from neurofront.simulation.seed import Seed, make_seed
 from polyfk import Mesh, Problem
@@ -21,6 +22,7 @@ class Case:
     seed: Seed
     years: float
     threshold: float
+    history: History | None = None  # the solve begins at its end, from `seed`
 
     def problem(self, domain: Domain) -> Problem:
         return Problem(solver_mesh(domain), self.diffusion, self.alpha, self.seed.field)
@@ -44,7 +46,8 @@ def build_case(
     else:
         seed = make_seed(scenario, domain, float(alpha.max()), anatomy, folder)
     seed.warnings.extend(outset.notes["warnings"] if outset else [])
-    return Case(tensor, alpha, seed, scenario.years, model.threshold)
+    history = outset.history if outset else None
+    return Case(tensor, alpha, seed, scenario.years, model.threshold, history)
 
 
 def solver_mesh(domain: Domain) -> Mesh:

@@ -3,7 +3,7 @@
 import time
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -97,13 +97,14 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
     began, problem = time.perf_counter(), case.problem(domain)
     years, threshold, checkpoint = case.years, case.threshold, job.checkpoint
     solver, stored = Solver(problem, scheme.method, job.threads), checkpoint.load()
-    now = solver.start() if stored is None else solver.resume(stored)
+    history, begin = case.history, float(case.history.years[-1]) if case.history else 0.0
+    now = replace(solver.start(), time=begin) if stored is None else solver.resume(stored)
     probes = Probes.of(domain)
     x, cells = probes.x, probes.cell
     # At time 0 the data themselves are known, and their projection may overshoot.
     initial, times = problem.scalar("initial", x, cells), np.linspace(0, years, SNAPSHOTS)
     earliest = earliest_activation(case, domain, initial[: len(domain.element)])[cells]
-    probe = Probe(now, x, cells, threshold, np.maximum(earliest, 1e-6 * years))
+    probe = Probe(now, x, cells, threshold, begin + np.maximum(earliest, 1e-6 * years))
     probe.activation[:] = np.where(initial > threshold, 0, np.nan)
     volume, guarded = np.bincount(domain.element, domain.volume), np.zeros(domain.elements)
     member = np.zeros((3, domain.elements))
@@ -111,6 +112,14 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
     with np.errstate(invalid="ignore"):
         averaging = member / (member @ volume)[:, None]
     rows, snapshots = [_row(now, averaging, volume)], [now.coefficients]
+    if history:
+        initial, probe.activation[:] = (
+            history.fields[0, cells],
+            history.activation(threshold)[cells],
+        )
+        past = [replace(solver.start(history.at(t)), time=t) for t in times[times < begin]]
+        rows = [*(_row(then, averaging, volume) for then in past), *rows]
+        snapshots = [then.coefficients for then in past]
     running = {"activation": probe.activation, "uncertainty": probe.uncertainty, "guarded": guarded}
     if stored is not None:
         rows, snapshots = list(stored["rows"]), list(stored["snapshots"])
@@ -125,7 +134,9 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
         rows.append(_row(now, averaging, volume))
         harmless = _HARMLESS * threshold * np.exp(-alpha * (years - now.time))
         guarded += now.dt * now.guard * (now.masses > harmless * volume)
-        if scheme.method.stabilise and (cause := _stall(rows, usual, job.most_rejections)):
+        if scheme.method.stabilise and (
+            cause := _stall(rows[-1 - now.steps :], usual, job.most_rejections)
+        ):
             place = domain.centres[domain.element == now.guard.argmax()].mean(axis=0)
             raise ConvergenceError(now.time, domain.axes @ place, cause, "Use more elements.")
         snapshots += [now.at(t).coefficients for t in times[len(snapshots) :] if t <= now.time]

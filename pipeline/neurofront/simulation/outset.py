@@ -1,14 +1,15 @@
 """What visits or a vulnerability settle about a solve: its start, and factors on its rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from neurofront.meshing.stored import load_fields, save_fields
+from neurofront.simulation.history import History
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no earlier fields
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,15 @@ class Outset:
     growth: np.ndarray  # (cells,): multiplies alpha
     transport: float  # multiplies D
     notes: dict[str, Any]  # "floor", and "warnings"
+    # A forecast's `start` is the field at its latest scan, and these are the fields before it.
+    years: np.ndarray = field(default_factory=lambda: np.zeros(1))  # theirs, then that of `start`
+    earlier: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # (years - 1, cells)
+
+    @property
+    def history(self) -> History | None:
+        if len(self.years) == 1:
+            return None
+        return History(self.years, np.vstack([self.earlier, self.start]))
 
     def save(self, path: Path) -> None:
         save_fields(path, self, FORMAT_VERSION)

@@ -58,7 +58,8 @@ class _Runner:
         arrays = domain.points, domain.cells, domain.element, domain.neighbours, domain.tissue
         initial = np.zeros(0) if callable(seed.field) else np.asarray(seed.field)
         settings = self.scenario.model_dump(mode="json"), seed.notes, scheme.describe()
-        stamp = fingerprint(settings, *arrays, case.diffusion, case.alpha, initial)
+        past = (case.history.years, case.history.fields) if case.history else ()
+        stamp = fingerprint(settings, *arrays, case.diffusion, case.alpha, initial, *past)
         first, last = 0.0, _FIRST_SHARE if self.scenario.estimate_error else 1.0
         if name.startswith("finer."):
             first, last = last, 1.0
@@ -117,12 +118,13 @@ def solve_case(
     }
     if scenario.estimate_error:
         notes |= _estimate(run, result, verdict, warnings)
+    steps = result.columns("time", "dt", "iterations", "krylov_iterations", "rejections")
     return Record.of(
         result.snapshots,
         result.activation,
         times=result.times,
         means=result.columns("time", "brain", "white", "grey"),
-        history=result.columns("time", "dt", "iterations", "krylov_iterations", "rejections")[1:],
+        history=steps[steps[:, 1] > 0],
         notes=notes,
         element=result.domain.element if result.domain is not domain else None,
     )
@@ -145,7 +147,7 @@ def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:
     return {
         "elements": result.domain.elements,
         "dofs": result.dofs,
-        "steps": len(result.rows) - 1,
+        "steps": int(np.count_nonzero(dt)),
         "rejected_steps": int(result.columns("rejections").sum()),
         "concentration_min": float(min(result.columns("least").min(), result.extremes[0])),
         "concentration_max": float(max(result.columns("greatest").max(), result.extremes[1])),

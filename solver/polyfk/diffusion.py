@@ -1,0 +1,37 @@
+"""The diffusion term alone as matrices, for model reduction and spectral methods."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import bsr_array
+
+from polyfk.method import Method
+from polyfk.problem import Problem
+from polyfk.scheme.assembly import Form
+from polyfk.scheme.equations import Discretisation
+from polyfk.scheme.guard import Guard
+from polyfk.scheme.variable import IDENTITY
+
+
+class DiffusionMatrices(NamedTuple):
+    """For the coefficients u of c itself, c_t = div(D grad c) is mass * u_t = -stiffness @ u."""
+
+    mass: np.ndarray  # (unknowns,): the diagonal, since the basis is orthogonal
+    stiffness: bsr_array  # (unknowns, unknowns), with a block for each pair of adjacent elements
+    moments: bsr_array  # (cells, unknowns): the integral of each basis function over each fine cell
+
+
+def diffusion_matrices(
+    problem: Problem, degree: int = 2, penalty: float = 1.0, threads: int = 1
+) -> DiffusionMatrices:
+    """The symmetric interior penalty form. Of the problem, only its mesh and diffusion count."""
+    method = Method(degree, form="symmetric", penalty=penalty, linear="direct", quadrature="light")
+    on = Discretisation(Problem(problem.mesh, problem.diffusion, 0.0, 0.5), method, threads)
+    space, system = on.space, on.system
+    (elements, size), cells = space.shape, len(space.element)
+    boundary = on.boundary((0.0, 0.0), IDENTITY)
+    fields = on.fields(np.zeros(space.shape), boundary, system.active, Guard.off(elements), 1.0)
+    on.residual(Form(IDENTITY), fields, system)
+    layout = on.setup.cell_moments[:, None], space.element, np.arange(cells + 1)
+    moments = bsr_array(layout, shape=(cells, elements * size))
+    return DiffusionMatrices(np.repeat(space.measure, size), system.matrix(), moments)
