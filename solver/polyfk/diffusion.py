@@ -1,5 +1,6 @@
 """The diffusion term alone as matrices, for model reduction and spectral methods."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +23,10 @@ class DiffusionMatrices(NamedTuple):
 
 
 def diffusion_matrices(
-    problem: Problem, degree: int = 2, penalty: float = 1.0, threads: int = 1
+    problem: Problem, method: Method | None = None, threads: int = 1
 ) -> DiffusionMatrices:
-    """The symmetric interior penalty form. Of the problem, only its mesh and diffusion count."""
-    method = Method(degree, form="symmetric", penalty=penalty, linear="direct", quadrature="light")
+    """In the method's interior penalty form. Of the problem, only the mesh and D count."""
+    method = replace(method or Method(), linear="direct")
     on = Discretisation(Problem(problem.mesh, problem.diffusion, 0.0, 0.5), method, threads)
     space, system = on.space, on.system
     (elements, size), cells = space.shape, len(space.element)

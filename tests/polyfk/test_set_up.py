@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from numpy.polynomial.legendre import Legendre
 from scipy.linalg import eigh
 
-import polyfk
-from polyfk import Mesh, Method, Problem, box_mesh, solve
+from polyfk import Mesh, Method, Problem, box_mesh, diffusion_matrices, solve
 from polyfk.geometry.quadrature import CellRule, LightRule
 from polyfk.space.basis import Basis, exponents
 from polyfk.space.compress import compress_volumes
@@ -83,9 +82,9 @@ def test_light_quadrature_serves_rods_and_sheets_too(shape):
 
 
 def test_the_diffusion_matrices_have_the_spectrum_of_a_rectangle():
-    mesh = polyfk.box_mesh((8, 4), ((0, 2), (0, 1)))
-    problem = polyfk.Problem(mesh, np.diag([3.0, 0.5]), 1.0, 0.5)
-    mass, stiffness, moments = polyfk.diffusion_matrices(problem, degree=3)
+    mesh = box_mesh((8, 4), ((0, 2), (0, 1)))
+    problem = Problem(mesh, np.diag([3.0, 0.5]), 1.0, 0.5)
+    mass, stiffness, moments = diffusion_matrices(problem, Method(3, form="symmetric", penalty=1))
     decay = eigh(stiffness.toarray(), np.diag(mass), eigvals_only=True)
     exact = np.pi**2 * np.array([0, 0.5, 0.75, 1.25, 2])
     np.testing.assert_allclose(decay[:5], exact, atol=2e-3)
