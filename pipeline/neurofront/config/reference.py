@@ -26,7 +26,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "A scenario": Scenario,
 }
 _AS_ABOVE = {(Visit, "pet"), (Visit, "concentration"), (Model, "vulnerability")}
-_AS_ABOVE |= {(TracerScale, "floor"), (TracerScale, "ceiling")}
+_AS_ABOVE |= {(TracerScale, "floor"), (TracerScale, "ceiling"), (Model, "capacity")}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 

@@ -13,10 +13,12 @@ from neurofront.config.sections.scenario import (
     SolverSettings,
 )
 from neurofront.config.sections.subject import Dwi, Fibres, Labels, Subject, UserMesh
+from neurofront.config.sections.terms import Connectome, ReceivedTreatment, Treatment
 from neurofront.config.sections.visits import Atlas, TracerScale, Values, Visit
 
 __all__ = [
     "Atlas",
+    "Connectome",
     "Degrees",
     "Dwi",
     "Fibres",
@@ -27,11 +29,13 @@ __all__ = [
     "Model",
     "PerTissue",
     "Pet",
+    "ReceivedTreatment",
     "Scenario",
     "Slice",
     "SolverSettings",
     "Subject",
     "TracerScale",
+    "Treatment",
     "UserMesh",
     "Values",
     "Visit",

@@ -21,6 +21,11 @@ class Outset:
     # A forecast's `start` is the field at its latest scan, and these are the fields before it.
     years: np.ndarray = field(default_factory=lambda: np.zeros(1))  # theirs, then that of `start`
     earlier: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # (years - 1, cells)
+    capacity: np.ndarray = field(default_factory=lambda: np.zeros(0))  # replaces the scenario's
+    clearance: np.ndarray = field(default_factory=lambda: np.zeros(0))  # adds to the scenario's
+    connectome: float = 1.0  # multiplies the connections' rates
+    # Rows of from, until and clearance. With a `start`, they replace the scenario's treatment.
+    treatments: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
 
     @property
     def history(self) -> History | None:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from neurofront.config.accuracy import excess
 from neurofront.config.presets import INITIAL_KINDS, apply_preset, presets
 from neurofront.config.sections.problems import Refusal, suggestion
+from neurofront.config.sections.terms import FASTEST, Capacity, Connectome, Treatment
 from neurofront.config.sections.values import (
     Degree,
     Elements,
@@ -20,6 +21,8 @@ from neurofront.config.sections.values import (
 from neurofront.config.sections.visits import Values
 
 MAX_STEPS = 1_000_000
+_CAPACITY_BASE = 0.3
+_RATES = "growth", "transport", "clearance", "connectome"
 _PROTEINS = {"alzheimer": "amyloid", "amyloid": "amyloid", "tau": "tau"}
 
 Rate = Annotated[Number, Field(ge=0)]
@@ -110,6 +113,42 @@ class Model(Section):
         le=2,
         description="The SD of rates among people, over their mean, for intervals without a fit.",
     )
+    capacity: Capacity = Field(
+        default=1.0,
+        description="The concentration in (0, 1] at which growth stops: a number, values given as "
+        "`suvr` is, or `amyloid` to follow the subject's amyloid visits.",
+    )
+    capacity_base: Number = Field(
+        default=_CAPACITY_BASE,
+        gt=0,
+        le=1,
+        description="With `amyloid`, the capacity is this plus amyloid's concentration, up to 1. "
+        "The default was tuned on two cohorts.",
+    )
+    clearance: PerTissue = Field(
+        default_factory=lambda: PerTissue(grey=0, white=0),
+        description="The rate of removal, per year. Default: 0.",
+    )
+    connectome: Connectome | None = Field(
+        default=None, description="Long-range connections between the subject's regions."
+    )
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())  # regions that are written out are a dict
+
+    @property
+    def needs_regions(self) -> bool:
+        return bool(self.vulnerability or self.connectome or isinstance(self.capacity, Values))
+
+    @model_validator(mode="after")
+    def _usable_terms(self) -> Self:
+        if self.capacity != "amyloid" and self.capacity_base != _CAPACITY_BASE:
+            raise Refusal(
+                "has no effect", "Remove it, or set `capacity: amyloid`.", "capacity_base"
+            )
+        if max(self.clearance.grey, self.clearance.white) > FASTEST:
+            raise Refusal(f"is above {FASTEST:g}", "Give a rate per year.", "clearance")
+        return self
 
     @model_validator(mode="after")
     def _diffusive(self) -> Self:
@@ -152,8 +191,11 @@ class SolverSettings(Section):
 
 
 class Fit(Section):
-    parameters: tuple[Literal["growth", "transport", "seed"], ...] = Field(
-        default=("growth", "transport"), description="What to estimate from the visits."
+    parameters: tuple[Literal["growth", "transport", "clearance", "connectome", "seed"], ...] = (
+        Field(
+            default=("growth", "transport"),
+            description="What to estimate from the visits. `clearance` is a subject's treatment's.",
+        )
     )
     hold_out: Literal["last"] | None = Field(
         default=None, description="A visit to predict, which the fit never reads."
@@ -177,7 +219,7 @@ class Fit(Section):
 
     @property
     def rates(self) -> tuple[str, ...]:
-        return tuple(name for name in ("growth", "transport") if name in self.parameters)
+        return tuple(name for name in _RATES if name in self.parameters)
 
     @model_validator(mode="after")
     def _something_to_fit(self) -> Self:
@@ -199,6 +241,9 @@ class Scenario(Section):
     years: Number = Field(gt=0, le=1000, description="How long to simulate.")
     initial: Initial = Field(description="The concentration at time 0.")
     model: Model = Field(description="The equation's parameters.")
+    treatment: Treatment | None = Field(
+        default=None, description="A what-if: more clearance for a time."
+    )
     forecast: tuple[Annotated[Number, Field(gt=0)], ...] | None = Field(
         default=None, description="Years after the first visit. Default: a few, up to `years`."
     )
@@ -261,6 +306,30 @@ class Scenario(Section):
                 raise Refusal("needs a start from the subject's visits", remedy, key)
         if max(self.forecast or [0]) > self.years:
             raise Refusal(f"goes beyond year {self.years:g}", "Raise `years`.", "forecast")
+        return self
+
+    @model_validator(mode="after")
+    def _terms_apply(self) -> Self:
+        if self.model.capacity == "amyloid" and not self.initial.visit:
+            remedy = "Give a number, a table or an image, or start from `initial: {visit: first}`."
+            cause = "`amyloid` needs a start from the subject's visits"
+            raise Refusal(cause, remedy, "model", "capacity")
+        if self.model.capacity == "amyloid" and self.protein == "amyloid":
+            remedy = "Remove it, or use `preset: tau`."
+            raise Refusal("amyloid cannot be its own capacity", remedy, "model", "capacity")
+        connectome = self.model.connectome
+        if (
+            self.fit
+            and "connectome" in self.fit.rates
+            and not (connectome and any(connectome.rates))
+        ):
+            remedy = "Give `model.connectome` with a rate above 0, which the fit then scales."
+            raise Refusal("`connectome` has nothing to fit", remedy, "fit", "parameters")
+        if self.treatment and self.treatment.period[0] >= self.years:
+            remedy = "Count it in years from year 0, or raise `years`."
+            raise Refusal(
+                f"is not before the end, year {self.years:g}", remedy, "treatment", "from"
+            )
         return self
 
     @model_validator(mode="after")

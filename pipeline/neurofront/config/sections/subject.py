@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from neurofront.config.sections.problems import Refusal
 from neurofront.config.sections.scans import Pet
+from neurofront.config.sections.terms import ReceivedTreatment
 from neurofront.config.sections.values import (
     Codes,
     CodesOrFile,
@@ -116,6 +117,9 @@ class Subject(Section):
     fibres: Fibres | None = Field(default=None, description="Fibre directions, in place of `dwi`.")
     pet: Pet | None = Field(default=None, description="One PET scan, for SUVR and as a start.")
     visits: tuple[Visit, ...] = Field(default=(), description="Scans over time.")
+    treatment: ReceivedTreatment | None = Field(
+        default=None, description="What this person received. Only a start from visits reads it."
+    )
     tracer: str | None = Field(default=None, description="That of `pet` and of every visit.")
     atlas: Atlas | None = Field(
         default=None, description="The regions of tables and fits. Default: those of the labels."
