@@ -28,7 +28,8 @@ def enrol(
     enrolled: dict[str, Enrolled] = {}
     table = _read(cohort, tracers)
     names = {key: key.removeprefix("sub-") for key in table}
-    unjoined = {name: None for name in listed if name not in names.values()}
+    in_table = set(names.values())
+    unjoined = {name: None for name in listed if name not in in_table}
     meant = _near_misses(unjoined, [name for name in names.values() if name not in listed])
     seen = {folded(name): name for name in unjoined}
     for key, rows in table.items():

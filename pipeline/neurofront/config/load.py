@@ -1,9 +1,11 @@
 """A configuration file, read and checked as a whole."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +13,9 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from neurofront.config.adapt import is_isotropic
 from neurofront.config.cohort import enrol
+from neurofront.config.limits import check_limits
 from neurofront.config.names import check_name, folded
-from neurofront.config.sections.problems import Refusal, first_problem
+from neurofront.config.sections.problems import Key, Refusal, first_problem
 from neurofront.config.sections.scenario import Scenario
 from neurofront.config.sections.subject import Subject
 from neurofront.config.sections.values import Section, files_of, locate
@@ -27,6 +30,9 @@ from neurofront.tracers.spelling import compact
 _TAKEN = ("work", "logs", "tissue.nii.gz", "fibres.nii.gz", "suvr.nii.gz")
 _STACKED = "", "_regions", "_forecast", "_fit", "_validation"
 _BESIDE_SUBJECTS = ("template", *(f"cohort{table}.tsv" for table in _STACKED))
+# A scenario that learns a population has a folder beside these.
+_TOP_LEVEL = re.compile(r"template|index\.html|cohort.*\.tsv|sub-.*", re.IGNORECASE)
+MAX_RUNS = 5_000  # scenarios, each counted with the members of its sweep
 
 
 class Outline(Section):
@@ -94,22 +100,39 @@ def load_config(path: Path | str, folder: Path | None = None) -> Config:
     if not subjects:
         cause = "is missing" if outline.subjects is None else "is empty"
         raise InputError(document.where(("subjects",)), cause, "Add a subject, or a `cohort`.")
+    has_own_anatomy, runs = any(not subject.anatomy for subject in subjects.values()), 0
     for name, (key, value) in _named(document, "scenarios", outline.scenarios or {}).items():
         with _explained(document, "scenarios", key):
             sweeps[name] = expand_sweep(value or {}, context)
+            if _learns(sweeps[name][0].scenario) and _TOP_LEVEL.fullmatch(name):
+                cause = "learns a population, whose folder would take a name that the results use"
+                raise Refusal(cause, "Rename the scenario.")
+        for member in sweeps[name]:
+            check_limits(member.scenario, has_own_anatomy, partial(_in_scenario, document, key))
+        if (runs := runs + len(sweeps[name])) > MAX_RUNS:
+            cause = f"are over the limit of {MAX_RUNS:,}, with the members of their sweeps"
+            raise InputError(document.where(("scenarios",)), cause, "Split the configuration.")
         if sweeps[name][0].scenario.initial.pet:
             subjects = {each: _with_first_pet(subject) for each, subject in subjects.items()}
         # A subject that lacks something fails alone, unless no subject could run the scenario.
-        lacks = [
+        lacks = (
             unmet_need(*subject, name, sweeps[name], outline.tracers)
             for subject in subjects.items()
-        ]
-        if all(lacks) and (lack := lacks[0]) and not faults:
+        )
+        if not faults and (lack := next(lacks)) and all(lacks):
             raise InputError(f"{document.path}: {lack.where}", lack.cause, lack.remedy)
     notices = {name: rows.notices for name, rows in enrolled.items()}
     config = Config(outline.output, subjects, sweeps, outline.tracers, faults, notices)
-    _protect_inputs(config, outline)
+    _protect_inputs(config, outline, [subjects[name] for name in listed])
     return config
+
+
+def _learns(scenario: Scenario) -> bool:
+    return scenario.fit is not None and scenario.fit.population == "learn"
+
+
+def _in_scenario(document: Document, name: str, key: Key) -> str:
+    return document.where(("scenarios", name, *key))
 
 
 def _with_first_pet(subject: Subject) -> Subject:
@@ -167,15 +190,18 @@ def unmet_need(
     return None
 
 
-def _protect_inputs(config: Config, outline: Outline) -> None:
+def _protect_inputs(config: Config, outline: Outline, listed: list[Subject]) -> None:
+    """Only the `listed` subjects have files: the others come from the cohort's table."""
     output, written = Path(os.path.realpath(config.output)), {*_TAKEN, *config.sweeps}
     folders = {f"sub-{identifier}" for identifier in config.subjects}
+    learning = [name for name, scenario in config.scenarios.items() if _learns(scenario)]
+    replaced = {*_BESIDE_SUBJECTS, *learning}
     shared = outline.cohort, *config.tracers.values()
-    for section in (*config.subjects.values(), *config.scenarios.values(), *shared):
+    for section in (*listed, *config.scenarios.values(), *shared):
         for path in files_of(section):
             if (target := path.resolve()).is_relative_to(output):
                 folder, name, *_ = *target.relative_to(output).parts, ""
-                if (folder in folders and name in written) or folder in _BESIDE_SUBJECTS:
+                if (folder in folders and name in written) or folder in replaced:
                     remedy = "Move it, or choose another `output`."
                     raise InputError(path, "is an input, and lies where results go", remedy)
 

@@ -13,6 +13,7 @@ from neurofront.config.sections.problems import Key
 from neurofront.errors import InputError
 from neurofront.files import read_text
 
+MAX_CHARACTERS = 50_000_000
 MAX_VALUES = 2_000_000  # aliases can make a short file hold any number of values
 MAX_DEPTH = 20
 
@@ -42,10 +43,44 @@ def read_document(path: Path) -> Document:
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     lines: dict[Key, int] = {}
     try:
+        _refuse_excess(path, text)
         root = yaml.compose(text, _Loader)
     except yaml.YAMLError as error:
         raise _syntax_error(path, text, error) from error
     return Document(path, root and _convert(root, (), path, lines), lines)
+
+
+def _refuse_excess(path: Path, text: str) -> None:
+    """Measure the document with its aliases written out, without writing them out."""
+    sizes: dict[str, tuple[int, int, int]] = {}  # of each anchor: values, characters and depth
+    opened: list[tuple[str, int, int]] = []  # each open collection's anchor, and the totals before
+    deepest = [0]  # the greatest depth reached in the document and in each open collection
+    values = characters = 0
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor or "", values, characters))
+            deepest.append(len(opened))
+            sizes[event.anchor or ""] = 0, 0, MAX_DEPTH + 1  # for an alias within its own anchor
+            values += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            (anchor, before, written), reached = opened.pop(), deepest.pop()
+            sizes[anchor] = values - before, characters - written, reached - len(opened)
+            deepest[-1] = max(deepest[-1], reached)
+        elif isinstance(event, yaml.ScalarEvent | yaml.AliasEvent):
+            if isinstance(event, yaml.ScalarEvent):
+                sizes[event.anchor or ""] = 1, len(event.value), 0
+            count, length, depth = sizes.get(event.anchor or "", (0, 0, 0))
+            values, characters = values + count, characters + length
+            deepest[-1] = max(deepest[-1], len(opened) + depth)
+        if deepest[-1] > MAX_DEPTH:
+            cause = f"is too deeply nested: the limit is {MAX_DEPTH} levels"
+            raise InputError(path, cause, "Check its brackets, aliases and merge keys (`<<`).")
+        if values > MAX_VALUES or characters > MAX_CHARACTERS:
+            cause = (
+                f"is too large: with its aliases and merge keys (`<<`) written out, it passes the "
+                f"limit of {MAX_VALUES:,} keys and values or {MAX_CHARACTERS:,} characters"
+            )
+            raise InputError(path, cause, "Check its aliases, and give many scans as a `cohort`.")
 
 
 def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
@@ -61,8 +96,6 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
 
 def _convert(node: yaml.Node, key: Key, path: Path, lines: dict[Key, int]) -> Any:
     lines.setdefault(key, node.start_mark.line + 1)
-    if len(key) > MAX_DEPTH or len(lines) > MAX_VALUES:
-        raise InputError(path, "is too large or too deeply nested", "Check its aliases.")
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag == _NULL else node.value
     if isinstance(node, yaml.SequenceNode):

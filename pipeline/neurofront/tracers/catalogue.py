@@ -2,7 +2,7 @@
 
 import csv
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Literal, cast, get_args
 
@@ -37,7 +37,7 @@ class Tracer:
 _SCALES: dict[Protein, Scale] = {"amyloid": "Centiloid", "tau": "CenTauRz"}
 _POSITIVE = {"amyloid": 20.0, "tau": 2.0}
 # Chaggar et al.'s ceilings in ADNI: where florbetaben's cortical summary stops rising, and the
-# median over regions for flortaucipir.
+# median over regions for flortaucipir. The first is from PavanChaggar/ATNModelling at cf60bc3.
 _CEILINGS = {"amyloid": ("florbetaben", 1.853), "tau": ("flortaucipir", 2.7)}
 
 
@@ -93,12 +93,14 @@ def built_in_tracers() -> tuple[Tracer, ...]:
     return tuple(dict.fromkeys(_tracers().values()))
 
 
+@lru_cache(1024)
 def _target(name: str) -> str | None:
     """None for a name that is unknown, or that holds tracers of different things."""
     shown = {tracer.protein for tracer in named_in(name, _tracers())} | named_in(name, _targets())
     return shown.pop() if len(shown) == 1 else None
 
 
+@lru_cache(1024)
 def find_tracer(name: str) -> Tracer | None:
     """The built-in tracer that `name` means, with or without its isotope, or by its trade name."""
     found = named_in(name, _tracers())

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -11,6 +12,7 @@ _ISOTOPE = re.compile(r"(?<!\d)(18\W*f|11\W*c|15\W*o)|(f\W*18|c\W*11|o\W*15)(?!\
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
+@lru_cache(1024)
 def compact(name: str) -> str:
     """A name without case or punctuation: `AV-1451` is `av1451`."""
     return "".join(_WORD.findall(_folded(name)))

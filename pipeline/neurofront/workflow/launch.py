@@ -12,11 +12,11 @@ from contextlib import chdir, nullcontext, redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import psutil
 from rich.console import Console
 
 from neurofront.errors import InputError
 from neurofront.workflow import SNAKEFILE
+from neurofront.workflow.machine import memory_mb, move_unwritable_caches
 from neurofront.workflow.standby import ADDRESS_VARIABLE, standby
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def _snakemake(
     from snakemake.logging import logger
 
     from neurofront.workflow import session
-    from neurofront.workflow.folder import working_directory
+    from neurofront.workflow.folder import STATE, working_directory
     from neurofront.workflow.terminal import Terminal, list_job
 
     console = Console(file=sys.stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -81,6 +81,7 @@ def _snakemake(
         cause = chatter.getvalue().strip().rpartition("error: ")[2]
         raise InputError("Snakemake's arguments", cause, "See `snakemake --help`.") from exit
     args.directory = working_directory(output, args.dryrun)
+    move_unwritable_caches(args.directory / STATE / "cache")
     if args.executor in (None, "local"):
         _suit_this_machine(args)
     else:
@@ -129,8 +130,7 @@ def _suit_this_machine(args: Namespace) -> None:
 
     args.max_jobs_per_timespan = None  # its timer would hold up the end by a second
     if not args.resources:
-        memory = psutil.virtual_memory().total // 10**6
-        args.resources = Resources.from_mapping({"mem_mb": memory})
+        args.resources = Resources.from_mapping({"mem_mb": memory_mb()})
 
 
 def _list_results(config: "Config", success: bool, ran: bool) -> None:
