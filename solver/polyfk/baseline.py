@@ -24,6 +24,8 @@ def solve_baseline(
     theta: float = 0.5,
 ) -> Solution:
     """Semi-implicit steps: the reaction is alpha c_theta (1 - c*), with c* extrapolated."""
+    if problem.terms:
+        raise ValueError("the baseline takes no capacity, clearance, coupling or reactions")
     method = Method.published(
         degree, penalty_kind="zeta", penalty=penalty, theta=theta, linear="direct"
     )

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import xlogy
 
+from polyfk.fields import Evolving
 from polyfk.geometry.quadrature import CellRule, FaceRule
-from polyfk.problem import Evolving
 from polyfk.scheme.variable import IDENTITY, concentration
 from polyfk.solution import Solution
 from polyfk.space.interfaces import fine_faces, zeta

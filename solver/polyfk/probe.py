@@ -81,6 +81,12 @@ class Probe(Sampler):
         above = (self._values(start.w) > self._level) & (self._earliest <= start.time)
         self.activation = np.where(above, start.time, np.nan)
 
+    def jumps(self, now: Solution) -> np.ndarray:
+        """The root mean square jump of w around each of the mesh's elements."""
+        on = now.discretisation
+        jump = _jumps(on.faces, now.w, np.ones(len(now.w), bool), self._width)
+        return jump[np.argsort(on.space.order)]
+
     def advance(self, now: Solution) -> None:
         """Record the points that crossed the threshold in the step that led to `now`."""
         highest = now.w[:, 0] + self._reach * np.linalg.norm(now.w[:, 1:], axis=1)

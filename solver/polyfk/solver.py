@@ -4,19 +4,19 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
+from polyfk.fields import Field
 from polyfk.method import Method
-from polyfk.problem import Field, Problem
+from polyfk.problem import Problem
 from polyfk.scheme.equations import Discretisation, Factors, Interval, Step
 from polyfk.scheme.guard import Guard
 from polyfk.scheme.initial import initial_state
 from polyfk.scheme.newton import Effort, Newton, NotConverged, sizes
-from polyfk.scheme.reaction import rise
 from polyfk.scheme.variable import LOGISTIC
 from polyfk.solution import STATE, Solution
 from polyfk.space.setup import Setup
@@ -30,6 +30,17 @@ _BEND = 0.3  # how far w may stray from a straight line in one step
 _EULER_STEPS = 2  # damp what the initial data leave unresolved
 _FADE = 0.8  # of trouble in a step; lifting a guard at once would make it chatter
 _SETTLED = 11.0  # w at which 1 - c is 2e-5
+_CEILING = 30.0  # w at which 1 - c is 1e-13
+_SUDDEN = 3.0  # a change of w in one step, beyond which the old w says nothing about the flux
+
+
+class _Outlook(NamedTuple):
+    """What holds for all attempts at a step."""
+
+    active: np.ndarray  # (elements,): the others are saturated, and only react
+    rise: np.ndarray  # the rate of their w
+    ceiling: np.ndarray | float  # and where it ends
+    speed: float | None  # the fastest reaction of w, if the rates have just jumped
 
 
 class ConvergenceError(RuntimeError):
@@ -44,7 +55,7 @@ class ConvergenceError(RuntimeError):
 class Solver:
     """A problem, set up for a method. `threads` changes the speed and never the result.
 
-    `setup` is that of a solver with the same mesh, diffusion, alpha and method.
+    `setup` is that of a solver with the same mesh, coefficients and method.
     """
 
     def __init__(
@@ -133,16 +144,22 @@ class Solver:
     def _step(
         self, newton: Newton, now: Solution, end: float, largest: float, adaptive: bool
     ) -> Solution:
-        effort = Effort()
-        if now.steps % RESTART_INTERVAL == 0:
-            newton.forget()
+        effort, reaction = Effort(), self.discretisation.reaction
+        breaks, slack = reaction.breaks if reaction else np.zeros(0), 1e-9 * largest
+        end = float(breaks[breaks > now.time + slack].min(initial=end))
         dt = min(largest, now.next_dt or _FIRST_STEP * largest) if adaptive else largest
-        active, trouble, left = self._unsettled(now), _FADE * now.trouble, end - now.time
+        trouble, left = _FADE * now.trouble, end - now.time
+        at_break = bool(now.steps and (np.abs(breaks - now.time) <= slack).any())
+        outlook = self._outlook(now, now.time + min(dt, left) / 2, at_break)
+        if now.steps % RESTART_INTERVAL == 0 or at_break:
+            newton.forget()
+        if adaptive and outlook.speed:
+            dt = min(dt, max(_BEND / outlook.speed, _FIRST_STEP * largest))
         while True:
             last = left <= dt * (1 + 1e-6)
             dt = left if last else min(dt, left / 2) if adaptive else dt
             try:
-                w, trouble = self._attempt(newton, now, dt, active, trouble, effort)
+                w, trouble = self._attempt(newton, now, dt, outlook, trouble, effort)
                 break
             except NotConverged as failure:
                 effort.rejections += 1
@@ -153,7 +170,7 @@ class Solver:
                     trouble = self._escalate(trouble, failure, effort.rejections)
 
         rate, factor = (w - now.w) / dt, _GROWTH
-        if now.steps:
+        if now.steps and not at_break:
             bend = self._bend(w, (rate - now.rate) * dt**2 / (dt + now.dt), trouble)
             factor = float(np.clip(np.sqrt(_BEND / (bend + 1e-30)), 0.5, _GROWTH))
         next_dt = dt * (min(factor, 1.0) if effort.rejections else factor)
@@ -166,26 +183,37 @@ class Solver:
         newton: Newton,
         now: Solution,
         dt: float,
-        active: np.ndarray,
+        outlook: _Outlook,
         trouble: np.ndarray,
         effort: Effort,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The next w, and the trouble that it was found with."""
-        method = self._method
+        method, active, reaction = self._method, outlook.active, self.discretisation.reaction
         guard = Guard(trouble, np.zeros(len(trouble)), method.guard == "follow")
-        fresh_start = not now.steps or effort.rejections > 0
+        fresh_start = not now.steps or effort.rejections > 0 or outlook.speed is not None
         change = dt * now.rate * (not fresh_start)
         change[:, 1:] *= guard.steadiness[:, None]
         change /= np.maximum(1, sizes(change) / 3)[:, None]
         if now.variable == LOGISTIC:  # the reaction alone: all that a saturated element does
             reacting = ~active | fresh_start
             change[reacting] = 0
-            change[reacting, 0] = rise(now.w[:, 0], self._alpha * dt)[reacting]
+            change[reacting, 0] = np.minimum(outlook.rise * dt, outlook.ceiling - now.w[:, 0])[
+                reacting
+            ]
+            if reaction and fresh_start:
+                # A large change of w is a ratio of concentrations, as in Newton's damping.
+                space, ratio = (
+                    self.discretisation.space,
+                    dt * reaction.logistic_speed(now.time + dt / 2, now.w),
+                )
+                moments = space.moments(np.sign(ratio) * np.log1p(np.abs(ratio)))
+                change[active] = (moments / space.measure[:, None])[active]
         guess = now.w + change
         if not active.any():
             return guess, trouble
         theta, secant = method.theta, method.stepping == "secant"
-        if method.stabilise and (now.steps < _EULER_STEPS or effort.rejections):
+        sudden = (outlook.speed or 0) * dt > _SUDDEN
+        if method.stabilise and (now.steps < _EULER_STEPS or effort.rejections or sudden):
             theta, secant = 1.0, False
         step = Step(
             self.discretisation, now.w, Interval(now.time, dt, theta, secant), active, guard
@@ -206,15 +234,26 @@ class Solver:
             np.average((sizes(curvature) / (1 + 10 * trouble)) ** 4, weights=weight) ** 0.25
         )
 
-    def _unsettled(self, now: Solution) -> np.ndarray:
-        """Elements that are not saturated, and their neighbours."""
-        problem = self.discretisation.problem
-        driven = problem.forcing or problem.dirichlet or problem.neumann
-        if driven or now.variable != LOGISTIC or not self._method.stabilise:
-            return np.ones(len(now.w), bool)
-        return self.discretisation.faces.with_neighbours(
-            (now.survey.least < _SETTLED) | (self._alpha < 0)
-        )
+    def _outlook(self, now: Solution, time: float, at_break: bool) -> _Outlook:
+        """An element rests if it and its neighbours are saturated, and no term pulls them down."""
+        on, everywhere = self.discretisation, np.ones(len(now.w), bool)
+        problem, reaction, speed = on.problem, on.reaction, None
+        if now.variable != LOGISTIC:
+            return _Outlook(everywhere, self._alpha, _CEILING, speed)
+        if reaction and at_break:
+            speed = float(on.space.means(np.abs(reaction.logistic_speed(time, now.w))).max())
+        if problem.forcing or problem.dirichlet or problem.neumann or not self._method.stabilise:
+            return _Outlook(everywhere, self._alpha, _CEILING, speed)
+        unsaturated = now.survey.least < _SETTLED
+        if not reaction or unsaturated.all():
+            active = on.faces.with_neighbours(unsaturated | (self._alpha < 0))
+            return _Outlook(active, self._alpha, _CEILING, speed)
+        reaction.set_at(time, now.w, now.variable)
+        sink, rise = reaction.near_one()
+        rise += self._alpha
+        active = on.faces.with_neighbours(unsaturated | (np.abs(sink) > np.exp(-_SETTLED) * rise))
+        equilibrium = np.where(sink > 0, np.log(rise / sink), np.inf)
+        return _Outlook(active, rise, np.fmin(equilibrium, _CEILING), speed)
 
     def _explain(self, now: Solution, failure: NotConverged) -> ConvergenceError:
         remedy = "Use more elements, a lower degree, a larger penalty or smoother initial data."

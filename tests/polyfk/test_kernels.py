@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse.linalg import spsolve
 from scipy.special import expit
 
-from polyfk import Method, Probe, Problem, Solution, Solver
+from polyfk import Clearance, Coupling, Method, Probe, Problem, Solution, Solver
 from polyfk.algebra.bicgstab import bicgstab
 from polyfk.geometry.quadrature import CellRule
 from polyfk.scheme import variable as v
@@ -32,6 +32,17 @@ def rough_problem(mesh, **more):
     return Problem(mesh, tensor, rng.uniform(0.2, 1, len(mesh.cells)), 0.3, **more)
 
 
+def with_terms(problem):
+    rng, cells = np.random.default_rng(4), len(problem.mesh.cells)
+    return replace(
+        problem,
+        capacity=rng.uniform(0.3, 1, cells),
+        clearance=rng.uniform(0, 2, cells),
+        coupling=Coupling(rng.integers(-1, 3, cells), rng.uniform(0, 2, (4, 4))),
+        reactions=[Clearance(0.7, 0, 1), Clearance(5.0, 0.1, 1)],
+    )
+
+
 def random_step(problem, method, guarded=False):
     rng, on = np.random.default_rng(2), Discretisation(problem, method)
     old, new = (0.3 * rng.normal(size=on.space.shape) * on.space.used for _ in range(2))
@@ -46,14 +57,16 @@ def random_step(problem, method, guarded=False):
 
 
 @pytest.mark.parametrize("name", SCHEMES)
-@pytest.mark.parametrize("d", [2, 3])
-def test_jacobian_matches_finite_differences(blocks, name, d):
+@pytest.mark.parametrize(("d", "terms"), [(2, False), (3, False), (2, True)])
+def test_jacobian_matches_finite_differences(blocks, name, d, terms):
     boundary = {
         "dirichlet": lambda x, t: 0.3 + 0.2 * x[:, 1] + t,
         "on_dirichlet": lambda x: x[:, 0] < 0.1,
     }
     problem = rough_problem(blocks(d, 6, 2), **boundary)
+    problem = with_terms(problem) if terms else problem
     on, step, w = random_step(problem, SCHEMES[name], guarded=name != "published")
+    step.update_rates(w)
     step.residual(w, on.system)
     direction = np.random.default_rng(3).normal(size=w.shape)
     difference = (step.residual(w + 1e-7 * direction) - step.residual(w - 1e-7 * direction)) / 2e-7
@@ -64,11 +77,13 @@ def test_jacobian_matches_finite_differences(blocks, name, d):
 
 
 @pytest.mark.parametrize("name", SCHEMES)
-@pytest.mark.parametrize("d", [2, 3])
-def test_the_residual_is_that_of_the_formulas(blocks, name, d):
+@pytest.mark.parametrize(("d", "terms"), [(2, False), (3, False), (2, True), (3, True)])
+def test_the_residual_is_that_of_the_formulas(blocks, name, d, terms):
     data = {"dirichlet": lambda x, t: 0.2 + x[:, 0] / 2 + t, "forcing": lambda x, t: x[:, 1] + t}
     problem, method = rough_problem(blocks(d, 4, 2), **data), replace(SCHEMES[name], compress=False)
+    problem = with_terms(problem) if terms else problem
     on, step, new = random_step(problem, method)
+    step.update_rates(new)
     expected = Formulas(problem, method, on.space).residual(new, step.old, 0.0, 0.1)
     assert step.residual(new) == pytest.approx(expected, rel=1e-8)
 

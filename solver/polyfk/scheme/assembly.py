@@ -2,11 +2,12 @@
 
 With mobility m, and v = blend w_new + (1 - blend) w_old, the residual against a function phi is
 
-    (rate gain - reaction alpha growth, phi) + diffusion A(m; v, phi) + the epsilon terms,
+    (rate gain - reaction alpha growth - r, phi) + diffusion A(m; v, phi) + the epsilon terms,
     A = (m D grad v, grad phi) - <{m D grad v}, [phi]> - symmetry <[v], {m D grad phi}>
         + <penalty max(m+, m-) [v], [phi]>.
 
-`formulas` has the same in plain NumPy, and `guard` explains the further terms.
+r is the quadratic in c of `reaction`. `formulas` has the same in plain NumPy, and `guard` explains
+the further terms.
 """
 
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from polyfk.scheme.variable import (
     D_MOBILITY,
     GAIN,
     GROWTH,
+    MIDDLE,
     MOBILITY,
     NEW,
     OLD,
@@ -62,6 +64,7 @@ class Fields(NamedTuple):
     inertia: np.ndarray  # (elements,): resists a change of shape; times the volume
     stiffness: np.ndarray  # (elements,): resists curvature; times the energy of a quadratic
     shaping: np.ndarray  # (2, size): 0 for the constant, else 1; and the weights of the stiffness
+    rates: np.ndarray  # (3, volume points): the coefficients of r; may be empty
 
 
 class Terms(NamedTuple):
@@ -134,6 +137,13 @@ def _volume(
             - growth * at[slot(i) + GROWTH]
             + form.epsilon * at[slot(i) + NEW]
         )
+        d_reaction = 0.0
+        if fields.rates.size:
+            c, linear = at[slot(i) + MIDDLE], fields.rates[1, q]
+            square = (linear + fields.rates[2, q]) * c
+            source -= fields.rates[0, q] + linear * at[slot(i) + GROWTH] + square * c
+            d_reaction = linear * at[slot(i) + D_GROWTH]
+            d_reaction += 2 * form.theta * square * at[slot(i) + D_GAIN]
         result += weight * source * phi
         mobility = weight * (
             form.diffusion * (at[slot(i) + MOBILITY] + fields.viscosity[k]) + form.smoothing
@@ -142,7 +152,7 @@ def _volume(
             d_source = (
                 form.rate * at[slot(i) + D_GAIN] - growth * at[slot(i) + D_GROWTH] + form.epsilon
             )
-            store(rows, (i * per_point,), scale * weight * d_source * phi)
+            store(rows, (i * per_point,), scale * weight * (d_source - d_reaction) * phi)
         for axis in range(1, per_point):
             gradient = load(table, (q, axis), width)
             slope = total(gradient * v)

@@ -14,6 +14,7 @@ from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.scheme.assembly import Fields, Form, Output, Terms, assemble
 from polyfk.scheme.guard import Guard, inspect
+from polyfk.scheme.reaction import Reaction, Weighting
 from polyfk.scheme.variable import CODES, IDENTITY, LOGISTIC, scratch, unknown
 from polyfk.space.interfaces import boundary_faces
 from polyfk.space.setup import Setup
@@ -74,10 +75,16 @@ class Discretisation:
         )
         return (Direct if direct else Krylov)(space, self.faces)
 
+    @cached_property
+    def reaction(self) -> Reaction | None:
+        terms = self.problem.terms
+        return Reaction(terms, self.space, self.factors.alpha) if terms else None
+
     def rescaled(self, by: Factors) -> "Discretisation":
         """With a Jacobian of its own, so that the two can take turns."""
         other = copy(self)
-        vars(other).pop("system", None)
+        for name in ("system", "reaction"):
+            vars(other).pop(name, None)
         other.factors = Factors(*map(float, np.multiply(self.factors, by)))
         return other
 
@@ -154,6 +161,7 @@ class Discretisation:
             coupling=guard.coupling,
             stiffness=guard.stiffness * self._bending,
             shaping=self._shaping,
+            rates=np.empty((3, 0)),
         )
 
 
@@ -193,6 +201,9 @@ class Step:
             epsilon=epsilon,
             smoothing=epsilon * transport,
         )
+        self._middle, self._reaction = time + dt / 2, discretisation.reaction
+        if self._reaction and not self._reaction.reads_c:
+            self._reaction.set(self._middle, np.empty(0))
         self._boundary = discretisation.boundary((time + dt, time), variable)
         self._fields = self._guarded()
         self._known = -theta * discretisation.sources(time + dt)
@@ -216,7 +227,25 @@ class Step:
 
     def _guarded(self) -> Fields:
         blend = self.form.theta if self.form.secant else 1.0
-        return self.discretisation.fields(self.old, self._boundary, self.active, self.guard, blend)
+        on = self.discretisation
+        fields = on.fields(self.old, self._boundary, self.active, self.guard, blend)
+        return fields._replace(rates=self._reaction.rates) if self._reaction else fields
+
+    def update_rates(self, w: np.ndarray, measured: bool = False) -> np.ndarray | float:
+        """Let the terms that read c see w: the Jacobian holds their rates fixed.
+
+        If `measured`, returns about how far that will move each element's w.
+        """
+        reaction, form, space = self._reaction, self.form, self.discretisation.space
+        if not (reaction and reaction.reads_c):
+            return 0.0
+        c = reaction.mean_concentration(self.old, w, Weighting(*form[:3]))
+        change = reaction.set(self._middle, c)
+        if not (measured and isinstance(change, np.ndarray)):
+            return 0.0
+        mean = space.means(c)
+        mobility = mean * np.maximum(1 - mean, 1e-12) if self.bounded else mean
+        return np.abs(space.means(change)) / (form.rate * mobility)
 
     def tighten(self, w: np.ndarray, within: np.ndarray | None = None) -> None:
         """Raise the guard to what w needs."""

@@ -6,6 +6,7 @@ face, so this is the scheme without compressed quadrature, and without the guard
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.linalg import eigh
@@ -14,6 +15,7 @@ from scipy.special import expit, logit
 from polyfk.geometry.quadrature import CellRule, FaceRule
 from polyfk.method import Method
 from polyfk.problem import Problem
+from polyfk.reactions import Quadrature
 from polyfk.space.volumes import Space
 
 _SIGMA = {"symmetric": 1, "incomplete": 0, "nonsymmetric": -1}
@@ -80,12 +82,31 @@ class Formulas:
 
         alpha = self.problem.scalar("alpha", self.dx.x, self.dx.cell)
         source = (c1 - c0) / dt - alpha * growth
+        source -= self.reactions(time + dt / 2, growth + c**2, c**2, alpha)
         if (f := self.problem.forcing) is not None:
             source -= theta * f(self.dx.x, time + dt) + (1 - theta) * f(self.dx.x, time)
         regular = (self.dx.weight * at1[0]) @ phi + self._stiffness(1.0, w1)
         regular += (self.ds.weight * self.zeta() * (at1[1] - at1[2])) @ self.jump
         whole = (self.dx.weight * source) @ phi + diffusion + method.epsilon / dt * regular
         return whole.reshape(new.shape)
+
+    def reactions(
+        self, time: float, c: np.ndarray, square: np.ndarray, alpha: np.ndarray
+    ) -> np.ndarray:
+        """The terms beyond the paper's, from a step's middle time and its means of c and c^2."""
+        problem, dx = self.problem, self.dx
+        capacity, clearance = (problem.scalar(n, dx.x, dx.cell) for n in ("capacity", "clearance"))
+        total = -alpha * (1 / capacity - 1) * square - clearance * c
+        if problem.coupling is not None:
+            region = problem.coupling.partition[dx.cell]
+            present = np.unique(region[region >= 0])
+            for i, j in product(present, present):
+                mean = np.average(c[region == j], weights=dx.weight[region == j])
+                total += (region == i) * problem.coupling.rates[i, j] * (mean - c)
+        for term in problem.reactions:
+            rates = term.bind(Quadrature(dx.x, dx.cell, dx.weight, alpha))(time, c)
+            total += rates.constant + rates.linear * c + rates.quadratic * square
+        return total
 
     def u(self, w: np.ndarray) -> np.ndarray:
         """c, which is exp(w) in equation (2)."""

@@ -8,9 +8,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from polyfk.algebra.linear import invert
 from polyfk.compiled import kernel, spread
+from polyfk.fields import Field
 from polyfk.geometry.quadrature import CellRule
 from polyfk.lanes import Width, load, store, total, zeros
-from polyfk.problem import Field
+from polyfk.reactions import SMALLEST
 from polyfk.scheme.equations import Discretisation
 from polyfk.scheme.variable import LOGISTIC, exp, unknown
 from polyfk.space.volumes import Volumes
@@ -19,7 +20,8 @@ from polyfk.space.volumes import Volumes
 # _STEEPNESS times the tail of a travelling front, which is still too steep to drive one.
 _HALO, _STEEPNESS = 1e-4, 2.0
 _LARGEST_SPREAD = 1.5  # root mean square of w about its mean on an element
-_SMALLEST, _NEAREST_ONE = 1e-280, 1e-12
+_NEAREST_ONE = 1e-12
+_HEAD_START = 1e-4  # of the reaction's shortest time scale
 
 
 def initial_state(discretisation: Discretisation, initial: Field) -> np.ndarray:
@@ -33,8 +35,12 @@ def initial_state(discretisation: Discretisation, initial: Field) -> np.ndarray:
     space = discretisation.space
     moments = project(discretisation, initial, None)
     bounded = variable == LOGISTIC
-    mean = np.clip(moments[:, 0], _SMALLEST, 1 - _NEAREST_ONE if bounded else None)
-    graph = _decay_graph(discretisation)
+    mean = np.clip(moments[:, 0], SMALLEST, 1 - _NEAREST_ONE if bounded else None)
+    pace = max(space.volumes.alpha.max(), 0) * discretisation.factors.alpha
+    if discretisation.reaction:
+        given, (mean, pace) = mean, _head_start(discretisation, mean, pace)
+        moments[mean != given, 1:] = 0
+    graph = _decay_graph(discretisation, pace)
     lifted = np.maximum(mean, _halo(mean, graph))
     if bounded:
         lifted = np.where(mean > 0.5, np.minimum(mean, 1 - _halo(1 - mean, graph)), lifted)
@@ -84,7 +90,28 @@ def project(discretisation: Discretisation, initial: Field, variable: int | None
     return moments / space.measure[:, None]
 
 
-def _decay_graph(discretisation: Discretisation) -> csr_array:
+def _head_start(
+    discretisation: Discretisation, mean: np.ndarray, pace: float
+) -> tuple[np.ndarray, float]:
+    """The elements' mean c, no nearer to 0 or 1 than a source or sink leaves it after an instant;
+    and the fastest rate. Such a source would take w up by more than Newton's method can follow."""
+    reaction, space, variable = (
+        discretisation.reaction,
+        discretisation.space,
+        discretisation.variable,
+    )
+    assert reaction is not None
+    w = np.zeros(space.shape)
+    w[:, 0] = unknown(mean, variable)
+    reaction.set_at(0.0, w, variable)
+    pace = max(pace, np.abs(reaction.rates[:2]).max())
+    instant = _HEAD_START / pace if pace else 0.0
+    highest = 1 - np.minimum(instant * reaction.near_one()[0], _HEAD_START)
+    lowest = instant * space.means(reaction.rates[0])
+    return np.clip(mean, lowest, highest if variable == LOGISTIC else None), pace
+
+
+def _decay_graph(discretisation: Discretisation, pace: float) -> csr_array:
     """Between neighbours, twice the fall in log c along the steepest front that can travel."""
     space, faces = discretisation.space, discretisation.faces
     one, other = faces.pairs()
@@ -92,8 +119,7 @@ def _decay_graph(discretisation: Discretisation) -> csr_array:
     offset, resistance = centre[one] - centre[other], np.linalg.inv(space.mean_tensor)
     halves = [np.einsum("fi,fij,fj->f", offset, resistance[k], offset) for k in (one, other)]
     years = np.mean(np.sqrt(halves), axis=0) ** 2
-    transport, growth = discretisation.factors
-    fall = _STEEPNESS * np.sqrt(max(space.volumes.alpha.max(), 0) * growth / transport * years)
+    fall = _STEEPNESS * np.sqrt(pace / discretisation.factors.diffusion * years)
     return csr_array((np.maximum(fall, 0.5), (one, other)), shape=(len(centre),) * 2)
 
 

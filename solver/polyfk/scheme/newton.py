@@ -67,6 +67,7 @@ class Newton:
         self.forget()
         before = least = np.inf
         moving = factorised = step.active
+        step.update_rates(w)
         for _ in range(method.max_iterations):
             fresh = not drift <= self._stale or (moving > factorised).any()
             factorised = moving if fresh else factorised
@@ -96,8 +97,9 @@ class Newton:
                 if factorised is step.active:
                     self._last, self._drift = step, drift
                 return w
+            pending = step.update_rates(w, measured=local)
             if local:
-                unsettled = size > _SETTLED * method.tolerance
+                unsettled = np.maximum(size, pending) > _SETTLED * method.tolerance
                 moving = step.discretisation.faces.with_neighbours(unsettled) & step.active
             if size.max() > 1:
                 step.tighten(w, moving)

@@ -1,30 +1,114 @@
-"""The reaction c (1 - c), without its factor alpha. Another reaction would change this file.
+"""The sum of a problem's further terms, as the coefficients that the assembly reads.
 
-Numba's cache does not see edits to inlined code: after one, touch `assembly.py`.
+Over a step, c^2 counts as c_theta^2, and c as that plus the scheme's own value of c (1 - c). So a
+secant step stays exact in an exponential tail, and an equilibrium stays one.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from polyfk.compiled import inline
-
-_CEILING = 30.0  # w at which 1 - c is 1e-13
-
-
-@inline
-def growth(c: float, room: float, slope: float) -> tuple[float, float]:
-    """With its derivative, for theta steps. `room` is 1 - c, and `slope` the derivative of c."""
-    return c * room, slope * (room - c)
+from polyfk.compiled import bare_kernel
+from polyfk.lanes import Width, load, total
+from polyfk.reactions import Quadrature, Rates, Term
+from polyfk.scheme.variable import GROWTH, LOGISTIC, MIDDLE, NEW, OLD, evaluate, scratch, slot
+from polyfk.space.volumes import Space, Volumes
 
 
-@inline
-def secant_growth(
-    mobility: float, d_mobility: float, room: float, slope: float, bounded: float
-) -> tuple[float, float]:
-    """The same for secant steps. The logistic mobility is c (1 - c), and the exponential one c."""
-    room = 1.0 if bounded else room
-    return mobility * room, d_mobility * room - (1 - bounded) * mobility * slope
+class Weighting(NamedTuple):
+    """How a step averages over its two ends."""
+
+    variable: int
+    secant: bool = False
+    theta: float = 1.0
 
 
-def rise(w: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    """Of a uniform logistic w under the reaction alone, where `growth` is alpha times the step."""
-    return np.minimum(growth, _CEILING - w)
+class Reaction:
+    """`rates` is (3, points): the constant, linear and quadratic coefficients, as last set."""
+
+    def __init__(self, terms: Sequence[Term], space: Space, growth: float) -> None:
+        rule, self._space = space.volumes, space
+        self.alpha = growth * rule.alpha
+        at = Quadrature(rule.x, space.cell, rule.weight, self.alpha)
+        self._functions = [term.bind(at) for term in terms]
+        self.reads_c = any(term.reads_c for term in terms)
+        self.breaks = np.unique([time for term in terms for time in term.breaks])
+        self.rates = np.zeros((3, len(rule.x)))
+        self._parts = [Rates() for _ in terms]
+
+    def mean_concentration(
+        self, old: np.ndarray, new: np.ndarray, weighting: Weighting
+    ) -> np.ndarray:
+        """Over a step, at the points: the very value on which a linear rate acts."""
+        space, c = self._space, np.empty(len(self.alpha))
+        most = int(np.diff(space.volumes.start).max())
+
+        def task(first: int, last: int) -> None:
+            arrays = old, new, scratch(most), c
+            _mean_concentration((first, last), space.volumes, weighting, arrays, space.width)
+
+        space.schedule.run(task)
+        return c
+
+    def set(self, time: float, c: np.ndarray) -> np.ndarray | float:
+        """Ask the terms again. Returns how much that has changed c_t at the points."""
+        parts = [Rates(*function(time, c)) for function in self._functions]
+        change: np.ndarray | float = 0.0
+        for power, row in enumerate(self.rates):
+            new, old = ([rates[power] for rates in each] for each in (parts, self._parts))
+            if not all(map(_same, new, old)):
+                summed = sum(sorted(new, key=np.ndim))
+                if self.reads_c:
+                    change = change + (summed - row) * c**power if power else summed - row
+                row[:] = summed
+        self._parts = parts
+        return change
+
+    def set_at(self, time: float, w: np.ndarray, variable: int) -> np.ndarray:
+        """For a c that stays that of w, which is returned."""
+        c = self.mean_concentration(w, w, Weighting(variable))
+        self.set(time, c)
+        return c
+
+    def logistic_speed(self, time: float, w: np.ndarray) -> np.ndarray:
+        """The rate of w at the points under the reaction alone, growth included."""
+        c = self.set_at(time, w, LOGISTIC)
+        constant, linear, quadratic = self.rates
+        return self.alpha + (constant + (linear + quadratic * c) * c) / (
+            c * np.maximum(1 - c, 1e-15)
+        )
+
+    def near_one(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each element: d and r in (1 - c)_t = d - r (1 - c), without alpha's share of r."""
+        constant, linear, quadratic = map(self._space.means, self.rates)
+        return -(constant + linear + quadratic), -(linear + 2 * quadratic)
+
+
+def _same(new: float | np.ndarray, old: float | np.ndarray) -> bool:
+    """A term that returns the same array again has not changed it: it is made read-only."""
+    if isinstance(new, np.ndarray):
+        new.flags.writeable = False
+        return new is old
+    return not isinstance(old, np.ndarray) and new == old
+
+
+@bare_kernel
+def _mean_concentration(
+    span: tuple[int, int],
+    rule: Volumes,
+    weighting: Weighting,
+    arrays: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    width: Width,
+) -> None:
+    old, new, at, out = arrays
+    most = 1.0 if weighting.variable == LOGISTIC else np.inf
+    for k in range(span[0], span[1]):
+        first, count = rule.start[k], rule.start[k + 1] - rule.start[k]
+        after, before = load(new, (k,), width), load(old, (k,), width)
+        for i in range(count):
+            phi = load(rule.table, (first + i, 0), width)
+            at[slot(i) + NEW], at[slot(i) + OLD] = total(phi * after), total(phi * before)
+        evaluate(at, count, weighting.variable, weighting.secant, weighting.theta, True)
+        for i in range(count):
+            out[first + i] = min(at[slot(i) + GROWTH] + at[slot(i) + MIDDLE] ** 2, most)

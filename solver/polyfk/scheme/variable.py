@@ -1,4 +1,7 @@
-"""The change of variable c = u(w), and the mobility that it gives the equation."""
+"""The change of variable c = u(w), and the mobility that it gives the equation.
+
+Numba's cache does not see edits to inlined code: after one here, delete `scheme/__pycache__`.
+"""
 
 from typing import Any
 
@@ -7,7 +10,6 @@ from numba.core import types
 from scipy.special import expit, logit
 
 from polyfk.compiled import inline, intrinsic
-from polyfk.scheme import reaction
 
 LOGISTIC, EXPONENTIAL, IDENTITY = range(3)
 CODES = {"logistic": LOGISTIC, "exponential": EXPONENTIAL}
@@ -15,6 +17,7 @@ CODES = {"logistic": LOGISTIC, "exponential": EXPONENTIAL}
 # A kernel's scratch array holds these values of point i at slot(i) + NEW and so on. In blocks of
 # 64 points the offsets are constants, which lets LLVM vectorise `evaluate`.
 NEW, OLD, MOBILITY, D_MOBILITY, GAIN, D_GAIN, GROWTH, D_GROWTH = range(0, 512, 64)
+MIDDLE = OLD  # once a reacting point is evaluated, c_theta takes the place of the old w
 
 
 def scratch(points: int) -> np.ndarray:
@@ -109,11 +112,15 @@ def _evaluate(
     room = theta * rest1 + (1 - theta) * rest0 if bounded else 1 - c
     if secant:
         mobility, d_mobility = chord, d_chord
-        growth, d_growth = reaction.secant_growth(chord, d_chord, room, theta * tangent, bounded)
+        # The logistic mobility is c (1 - c) itself, and the exponential one c.
+        factor = 1.0 if bounded else room
+        growth = chord * factor
+        d_growth = d_chord * factor - (1 - bounded) * chord * (theta * tangent)
     else:
         mobility, d_mobility = tangent, tangent * (rest1 - bounded * c1)
-        growth, d_growth = reaction.growth(c, room, theta * tangent)
+        growth, d_growth = c * room, theta * tangent * (room - c)
     at[q + MOBILITY], at[q + D_MOBILITY] = mobility, d_mobility
     if reacting:
         at[q + GAIN], at[q + D_GAIN] = chord * change, tangent
         at[q + GROWTH], at[q + D_GROWTH] = growth, d_growth
+        at[q + MIDDLE] = c

@@ -61,6 +61,7 @@ class Setup:
             "fingerprint": np.array(_fingerprint(problem, method)),
             "levels": np.array(ranges),
             "cell_moments": self.cell_moments,
+            "cell": space.cell,
             **{name: getattr(space, name) for name in _PLAIN},
             **{
                 f"{group}_{name}": array
@@ -76,7 +77,7 @@ class Setup:
         if arrays["version"] != FORMAT_VERSION:
             raise ValueError("setup was stored by another version of polyfk: set up again")
         if arrays["fingerprint"] != _fingerprint(problem, method):
-            raise ValueError("setup belongs to another mesh, diffusion, alpha or method")
+            raise ValueError("setup belongs to another mesh, diffusion, alpha, reaction or method")
 
         def read(group: str, names: tuple[str, ...]) -> list[np.ndarray]:
             # Kernels would be compiled again for a read-only array.
@@ -91,6 +92,7 @@ class Setup:
             basis=basis,
             volumes=Volumes(*read("volumes_", Volumes._fields)),
             schedule=Schedule(levels, threads, len(basis.powers) ** 2),
+            cell=arrays.get("cell", np.zeros(0, int)),  # older set-ups lack it, and have no terms
             **dict(zip(_PLAIN, read("", _PLAIN), strict=True)),
         )
         return cls(space, Interfaces(*read("faces_", Interfaces._fields)), arrays["cell_moments"])
@@ -101,8 +103,11 @@ def _fingerprint(problem: Problem, method: Method) -> str:
     mesh = problem.mesh
     arrays = [mesh.points, mesh.cells, mesh.element, mesh.neighbours]
     arrays.append(np.broadcast_to(method.degree, mesh.elements).astype(np.int64))
-    for field in (problem.diffusion, problem.alpha):
+    terms = problem.terms
+    for field in (problem.diffusion, problem.alpha, *(f for term in terms for f in term.fields)):
         arrays.append(np.asarray(field(mesh.centres) if callable(field) else field, float))
+    arrays += [term.partition for term in terms if term.partition is not None]
+    arrays += [np.ones(1)] * bool(terms)
     if problem.dirichlet is not None:
         arrays += boundary_faces(problem, dirichlet=True)
     settings = method.penalty_kind, float(method.penalty), bool(method.compress)

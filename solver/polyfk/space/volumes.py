@@ -8,11 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polyfk.compiled import kernel, spread
+from polyfk.fields import Field, sample
 from polyfk.geometry.cells import HEXAHEDRON
 from polyfk.geometry.mesh import Mesh
 from polyfk.geometry.quadrature import CellRule, LightRule, Points, batches
 from polyfk.method import Method
 from polyfk.problem import Problem
+from polyfk.reactions import Term
 from polyfk.space.basis import Basis, basis_size, by_element, exponents, orthonormal_basis
 from polyfk.space.compress import compress_volumes
 from polyfk.space.ordering import Schedule, dissect
@@ -41,6 +43,7 @@ class Space:
     largest_diffusivity: np.ndarray  # the paper's D_K
     mean_tensor: np.ndarray  # (elements, d, d)
     schedule: Schedule
+    cell: np.ndarray  # of each volume point
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,7 +90,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
         rule = LightRule(mesh)
     # Assembly is bound by reading the tables, and a compressed rule is far coarser than rounding.
     precision = np.float32 if method.compress and p <= 3 else np.float64
-    per_cell = rule.size if method.compress else None
+    per_cell, terms = rule.size if method.compress else None, problem.terms
 
     def build(batch: tuple[slice, np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
         elements, cells, start = batch
@@ -95,7 +98,9 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
         if not np.add.reduceat(fine.weight, start[:-1]).all():
             raise ValueError("an element has no volume: remove the mesh's flat cells")
         basis = orthonormal_basis(fine.x, fine.weight, start, sizes[elements], p)
-        count, x, weight, alpha, tensor = _volume_rule(problem, fine, start, basis, per_cell)
+        count, cell, x, weight, alpha, tensor = _volume_rule(
+            problem, terms, fine, start, basis, per_cell
+        )
         if not np.allclose(tensor, tensor.transpose(0, 2, 1), atol=1e-9 * np.abs(tensor).max()):
             raise ValueError("diffusion is not symmetric everywhere")
         try:
@@ -107,9 +112,9 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
         first = np.cumsum(count) - count
         mean = np.add.reduceat(weight[:, None, None] * tensor, first)
         mean /= np.add.reduceat(weight, first)[:, None, None]
-        return *basis[:3], largest, mean, count, x, weight, alpha, table
+        return *basis[:3], largest, mean, count, cell, x, weight, alpha, table
 
-    centre, frame, mixing, largest, mean, count, *volumes = join(
+    centre, frame, mixing, largest, mean, count, cell, *volumes = join(
         spread(build, _cell_batches(element, rule), threads)
     )
     return Space(
@@ -122,6 +127,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
         largest,
         mean,
         Schedule(levels, threads, int(sizes.max()) ** 2),
+        cell,
     )
 
 
@@ -152,26 +158,49 @@ def add_gram(out: np.ndarray, element: np.ndarray, weight: np.ndarray, table: np
 
 
 def _volume_rule(
-    problem: Problem, fine: Points, start: np.ndarray, basis: Basis, per_cell: int | None
+    problem: Problem,
+    terms: list[Term],
+    fine: Points,
+    start: np.ndarray,
+    basis: Basis,
+    per_cell: int | None,
 ) -> tuple[np.ndarray, ...]:
-    """Points per element, then x, weight, alpha and D at each.
+    """Points per element, then the cell, x, weight, alpha and D at each.
 
     The rule is compressed if `per_cell` says how many points in a row share a cell.
     """
     d, p = fine.x.shape[1], int(basis.powers[-1].sum())
     weight = fine.weight
     if per_cell:
-        varies_within_cells = callable(problem.alpha) or callable(problem.diffusion)
+        fields = [field for term in terms for field in term.fields if _varies(field)]
+        varies_within_cells = any(map(callable, (problem.alpha, problem.diffusion, *fields)))
         rows = slice(None, None, 1 if varies_within_cells else per_cell)
         at = fine.x[rows], fine.cell[rows]
         factors = np.c_[problem.tensor(*at)[:, *np.triu_indices(d)], problem.scalar("alpha", *at)]
+        further = [sample("a reaction's field", field, *at) for field in fields]
+        for partition in (term.partition for term in terms):
+            if partition is not None:
+                further += _indicators(problem.mesh.element[at[1]], partition[at[1]])
+        factors = np.column_stack([factors, *further]) if further else factors
         # Degree 2p would leave too few points to hold a steep u(w) in check.
         powers = exponents(d, 2 * p + 1), basis_size(d, max(1, 2 * p - 2))
         factors, box = np.ascontiguousarray(factors), (basis.centre, basis.frame)
         weight = compress_volumes(fine.x, weight, factors, start, box, powers)
     kept = np.flatnonzero(weight)
     count, x, cell = np.diff(np.searchsorted(kept, start)), fine.x[kept], fine.cell[kept]
-    return count, x, weight[kept], problem.scalar("alpha", x, cell), problem.tensor(x, cell)
+    return count, cell, x, weight[kept], problem.scalar("alpha", x, cell), problem.tensor(x, cell)
+
+
+def _varies(field: Field) -> bool:
+    return callable(field) or np.ndim(field) > 0
+
+
+def _indicators(element: np.ndarray, region: np.ndarray) -> list[np.ndarray]:
+    """Of each element's second region, of its third, and so on."""
+    span = int(region.max()) - int(region.min()) + 1
+    pairs, pair = np.unique(element * span + (region - region.min()), return_inverse=True)
+    rank = (np.arange(len(pairs)) - np.searchsorted(pairs, pairs // span * span))[pair]
+    return [rank == n for n in range(1, rank.max() + 1)]
 
 
 def _largest_eigenvalue(tensor: np.ndarray) -> np.ndarray:
