@@ -26,10 +26,12 @@ def closed_faces(neighbours: np.ndarray, label: np.ndarray) -> np.ndarray:
     return closed & (neighbours >= 0)
 
 
-def compartments(tissue: np.ndarray, label: np.ndarray) -> np.ndarray:
-    """Groups of one tissue that hold no closed face, so that no agglomerate reaches around one."""
+def compartments(
+    tissue: np.ndarray, label: np.ndarray, zones: np.ndarray | None = None
+) -> np.ndarray:
+    """Groups of one tissue and zone, without a closed face for an agglomerate to reach around."""
     kind = structure(label)
     part = np.select(
         [np.isin(kind, _PALLIUM), np.isin(kind, _CEREBELLUM)], [2 + hemisphere(label), 4]
     )
-    return 3 * part + tissue
+    return 3 * (part if zones is None else part + 5 * zones) + tissue

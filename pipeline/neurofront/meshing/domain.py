@@ -52,6 +52,7 @@ class Domain:
     notes: dict[str, Any]  # "warnings": sentences; "islands": dropped volumes; "closed_faces"
     cubes: Cubes | None = None  # the lattice that the cells were made from
     affine: np.ndarray | None = None  # of the image that `voxels` indexes
+    zones: np.ndarray | None = None  # (cells,): parts that no element may mix; never stored
 
     @property
     def dimension(self) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from neurofront.meshing.fine import FineMesh
-from polyfk import Mesh, jacobians
+from polyfk import Mesh, jacobians, reference_cell
 
 _PASSES = 10
 _TAUBIN = 0.5, -0.53  # a shrinking and a swelling step, which together keep the volume
@@ -17,7 +17,9 @@ def smooth(fine: FineMesh) -> FineMesh:
     cell, face = np.nonzero(
         (fine.neighbours < 0) | (fine.tissue[fine.neighbours] != fine.tissue[:, None])
     )
-    loops = mesh.cells[cell[:, None], mesh.reference.faces[face]]
+    loops = mesh.cells[
+        cell[:, None], reference_cell(mesh.dimension, mesh.cells.shape[1]).faces[face]
+    ]
     one, other = loops.ravel(), np.roll(loops, 1, axis=1).ravel()
     edges = csr_array((np.ones(len(one)), (one, other)), shape=(len(mesh.points),) * 2)
     edges = (edges + edges.T).sign()
@@ -36,7 +38,8 @@ def smooth(fine: FineMesh) -> FineMesh:
 
 def _retract(mesh: Mesh, shift: np.ndarray) -> None:
     """Shorten the shifts until every cell is sound; without any shift, it is."""
-    probes = np.vstack([mesh.reference.corners, mesh.reference.rule(3)[0]])
+    reference = reference_cell(mesh.dimension, mesh.cells.shape[1])
+    probes = np.vstack([reference.corners, reference.rule(3)[0]])
     moved = Mesh(mesh.points.copy(), mesh.cells, None, mesh.neighbours)
     changed = np.abs(shift).sum(axis=1) > 0
     while changed.any():

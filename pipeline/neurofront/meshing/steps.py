@@ -114,10 +114,11 @@ def segregate(
     volume: np.ndarray,
     count: int,
     cubes: Cubes | None = None,
+    zones: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The element of each cell, with tissues and compartments kept apart."""
+    """The element of each cell, with tissues, compartments and any zones kept apart."""
     weight = volume * np.where(tissue == WHITE, _WHITE_DENSITY, 1)
-    group, edge = compartments(tissue, label), 1
+    group, edge = compartments(tissue, label, zones), 1
     if cubes and len(cubes) == len(group):
         edge = int((len(group) / count / _BLOCKS_PER_ELEMENT) ** (1 / cubes.filled.ndim))
     if cubes is None or edge < 2:

@@ -1,17 +1,20 @@
 """A scenario as arrays on the fine cells. Nothing after this reads the scenario's model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from neurofront.config.schema import Scenario
+from neurofront.config.schema import Scenario, Values
+from neurofront.errors import InputError
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
-from neurofront.simulation.coefficients import by_tissue, diffusion
+from neurofront.regions.parcellation import Parcellation, parcellation
+from neurofront.simulation.coefficients import by_tissue, cell_means, diffusion
 from neurofront.simulation.history import History
 from neurofront.simulation.outset import Outset
 from neurofront.simulation.seed import Seed, make_seed
+from neurofront.simulation.terms import Terms, build_terms
 from polyfk import Mesh, Problem
 
 
@@ -23,33 +26,69 @@ class Case:
     years: float
     threshold: float
     history: History | None = None  # the solve begins at its end, from `seed`
+    terms: Terms | None = None  # None for diffusion and logistic growth alone
+
+    @property
+    def begin(self) -> float:
+        """The year from which it is solved."""
+        return float(self.history.years[-1]) if self.history else 0.0
 
     def problem(self, domain: Domain) -> Problem:
-        return Problem(solver_mesh(domain), self.diffusion, self.alpha, self.seed.field)
+        problem = Problem(solver_mesh(domain), self.diffusion, self.alpha, self.seed.field)
+        return replace(problem, **self.terms.arguments()) if self.terms else problem
 
 
 def build_case(
     scenario: Scenario,
     domain: Domain,
     anatomy: Anatomy | None,
-    folder: Path,
+    folder: Path | np.ndarray,
     outset: Outset | None = None,
+    regions: Parcellation | None = None,
 ) -> Case:
-    model = scenario.model
+    """`folder` is the subject's, or an array of fibres. `regions` are by default the labels'.
+
+    An `outset`'s growth takes the place of the scenario's vulnerability.
+    """
+    model, warnings = scenario.model, list(outset.notes["warnings"] if outset else [])
+    if anatomy is None and model.needs_regions:
+        key = "connectome" if model.connectome else "capacity"
+        key = "vulnerability" if model.vulnerability else key
+        remedy = "Give the subject `labels` or `t1`."
+        raise InputError(f"model.{key}", "the subject has only a mesh", remedy)
+    if anatomy is not None and regions is None and model.needs_regions:
+        regions = parcellation(anatomy, None, None)
     alpha = by_tissue(model.alpha, domain.tissue).astype(float)
     tensor = diffusion(domain, model, anatomy, folder)
     if outset is not None:
         alpha, tensor = alpha * outset.growth, tensor * outset.transport
+    elif model.vulnerability and anatomy and regions:
+        alpha *= _vulnerability(model.vulnerability, domain, anatomy, regions, warnings)
+    terms = build_terms(scenario, domain, anatomy, regions, outset, warnings)
     if outset is not None and outset.start.size:
         notes = {"centre": None, "floor": outset.notes["floor"]}
         seed = Seed(outset.start.astype(float), notes, [])
     else:
-        seed = make_seed(scenario, domain, float(alpha.max()), anatomy, folder)
-    seed.warnings.extend(outset.notes["warnings"] if outset else [])
+        growth = max(float((alpha - terms.clearance if terms else alpha).max()), 0.0)
+        seed = make_seed(
+            scenario, domain, growth, anatomy, folder, terms.coupling if terms else None
+        )
+    seed.warnings.extend(warnings)
     history = outset.history if outset else None
-    return Case(tensor, alpha, seed, scenario.years, model.threshold, history)
+    return Case(tensor, alpha, seed, scenario.years, model.threshold, history, terms)
 
 
 def solver_mesh(domain: Domain) -> Mesh:
     """In the coordinates of its own plane, for a slice."""
     return Mesh(domain.points @ domain.axes.T, domain.cells, domain.element, domain.neighbours)
+
+
+def _vulnerability(
+    given: Values, domain: Domain, anatomy: Anatomy, regions: Parcellation, warnings: list[str]
+) -> np.ndarray:
+    """Tissue for which nothing is given keeps its alpha."""
+    from neurofront.simulation.vulnerability import read_vulnerability
+
+    image, more = read_vulnerability(given, anatomy, regions)
+    warnings += more
+    return cell_means(np.nan_to_num(image, nan=1.0), domain, anatomy)

@@ -8,9 +8,10 @@ from nibabel.affines import apply_affine
 from neurofront.config.schema import Degrees, Model, PerTissue
 from neurofront.imaging.anatomy.lookup import WHITE
 from neurofront.imaging.anatomy.tissue import Anatomy
-from neurofront.imaging.io.grid import load_saved
+from neurofront.imaging.io.grid import Volume, load_saved, nearest
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.subject import nearest_tissue
+from neurofront.regions.parcellation import Parcellation
 
 
 def by_tissue(value: PerTissue | Degrees, tissue: np.ndarray) -> np.ndarray:
@@ -41,6 +42,21 @@ def diffusion(
     return tensor
 
 
+def cell_means(image: np.ndarray, domain: Domain, anatomy: Anatomy) -> np.ndarray:
+    """Of an image on the anatomy's grid."""
+    cell, voxel = cell_voxels(domain, anatomy)
+    return np.bincount(cell, image[voxel]) / np.bincount(cell)
+
+
+def cell_codes(domain: Domain, atlas: Parcellation) -> np.ndarray:
+    """Each cell's region of an atlas, or 0."""
+    codes, found = atlas.codes[tuple(domain.voxels.T)], np.zeros_like(domain.label)
+    if len(found) > len(codes) and domain.affine is not None:  # cells are smaller than the voxels
+        return nearest(Volume(atlas.codes, domain.affine), domain.centres)
+    found[domain.voxel_cell[codes > 0]] = codes[codes > 0]
+    return found
+
+
 def cell_voxels(domain: Domain, anatomy: Anatomy) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     """Cells and the voxels to average for them: those of their tissue inside, else the nearest."""
     alike = anatomy.tissue[tuple(domain.voxels.T)] == domain.tissue[domain.voxel_cell]
@@ -50,7 +66,7 @@ def cell_voxels(domain: Domain, anatomy: Anatomy) -> tuple[np.ndarray, tuple[np.
         return cell, tuple(voxel)
     centres = domain.centres[empty]
     index = apply_affine(np.linalg.inv(anatomy.affine), centres)
-    nearest = np.clip(np.rint(index).astype(int), 0, np.subtract(anatomy.tissue.shape, 1))
-    if (outside := anatomy.tissue[tuple(nearest.T)] == 0).any():  # at a smooth mesh's rim
-        nearest[outside] = nearest_tissue(anatomy, centres[outside])
-    return np.r_[cell, empty], tuple(np.hstack([voxel, nearest.T]))
+    closest = np.clip(np.rint(index).astype(int), 0, np.subtract(anatomy.tissue.shape, 1))
+    if (outside := anatomy.tissue[tuple(closest.T)] == 0).any():  # at a smooth mesh's rim
+        closest[outside] = nearest_tissue(anatomy, centres[outside])
+    return np.r_[cell, empty], tuple(np.hstack([voxel, closest.T]))

@@ -2,7 +2,7 @@
 
 import time
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.control.lengths import pace
 from neurofront.simulation.control.onset import earliest_activation
-from neurofront.simulation.scheme import Scheme
+from neurofront.simulation.scheme import Scheme, step_limits
 from neurofront.simulation.snapshots import Polynomials, Probes, Snapshots
 from polyfk import RESTART_INTERVAL, ConvergenceError, Probe, Solution, Solver
 
@@ -64,9 +64,9 @@ class Checkpoint:
 class Job:
     """How a solve runs, which never changes the result of one that finishes."""
 
-    checkpoint: Checkpoint
-    threads: int
-    progress: Callable[[float], None]
+    checkpoint: Checkpoint | None = None
+    threads: int = 1
+    progress: Callable[[float], None] | None = None
     most_rejections: float = np.inf
 
 
@@ -81,6 +81,8 @@ class March:
     rows: np.ndarray  # at 0 and after each step, with the columns of `Row`
     uncertainty: np.ndarray  # of `activation`, from the jumps between elements
     guarded: np.ndarray  # (elements,): years under guard, while their c could still matter
+    gain: np.ndarray  # (elements,): the most by which the mean c has exceeded the start's
+    jumps: np.ndarray  # (elements,): of w around each, at the end
     scheme: Scheme
     dofs: int
     seconds: dict[str, float]
@@ -96,13 +98,16 @@ class March:
 def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
     began, problem = time.perf_counter(), case.problem(domain)
     years, threshold, checkpoint = case.years, case.threshold, job.checkpoint
-    solver, stored = Solver(problem, scheme.method, job.threads), checkpoint.load()
-    history, begin = case.history, float(case.history.years[-1]) if case.history else 0.0
+    solver, stored = (
+        Solver(problem, scheme.method, job.threads),
+        checkpoint.load() if checkpoint else None,
+    )
+    history, begin = case.history, case.begin
     now = replace(solver.start(), time=begin) if stored is None else solver.resume(stored)
     probes = Probes.of(domain)
     x, cells = probes.x, probes.cell
     # At time 0 the data themselves are known, and their projection may overshoot.
-    initial, times = problem.scalar("initial", x, cells), np.linspace(0, years, SNAPSHOTS)
+    initial, times = case.seed.at(x, cells), _snapshot_times(case)
     earliest = earliest_activation(case, domain, initial[: len(domain.element)])[cells]
     probe = Probe(now, x, cells, threshold, begin + np.maximum(earliest, 1e-6 * years))
     probe.activation[:] = np.where(initial > threshold, 0, np.nan)
@@ -121,27 +126,35 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
         rows = [*(_row(then, averaging, volume) for then in past), *rows]
         snapshots = [then.coefficients for then in past]
     running = {"activation": probe.activation, "uncertainty": probe.uncertainty, "guarded": guarded}
+    gain, start = np.zeros(domain.elements), now.masses
+    if case.terms:
+        running |= {"gain": gain, "start": start}
     if stored is not None:
         rows, snapshots = list(stored["rows"]), list(stored["snapshots"])
         for name, array in running.items():
             array[:] = stored[name]
 
     saved = ready = time.perf_counter()
-    alpha, usual = float(case.alpha.max()), min(scheme.dt, 0.3 / pace(case))
-    steps = solver.steps(years, scheme.dt, now)
+    alpha, limits = float(case.alpha.max()), step_limits(case, scheme)
+    usual = min(0.3 / pace(case), *(dt for _, dt in limits))
+    steps = _steps(solver, limits, now)
     for now in steps:
         probe.advance(now)
         rows.append(_row(now, averaging, volume))
         harmless = _HARMLESS * threshold * np.exp(-alpha * (years - now.time))
-        guarded += now.dt * now.guard * (now.masses > harmless * volume)
+        masses = now.masses
+        guarded += now.dt * now.guard * (masses > harmless * volume)
+        np.maximum(gain, (masses - start) / volume, out=gain)
         if scheme.method.stabilise and (
             cause := _stall(rows[-1 - now.steps :], usual, job.most_rejections)
         ):
             place = domain.centres[domain.element == now.guard.argmax()].mean(axis=0)
             raise ConvergenceError(now.time, domain.axes @ place, cause, "Use more elements.")
         snapshots += [now.at(t).coefficients for t in times[len(snapshots) :] if t <= now.time]
-        job.progress(now.time / years)
-        if now.steps % RESTART_INTERVAL == 0 and time.perf_counter() > saved + CHECKPOINT_SECONDS:
+        if job.progress:
+            job.progress(now.time / years)
+        is_due = time.perf_counter() > saved + CHECKPOINT_SECONDS
+        if checkpoint and now.steps % RESTART_INTERVAL == 0 and is_due:
             kept = {"rows": rows, "snapshots": snapshots, **running}
             checkpoint.save(now.state() | {name: np.asarray(a) for name, a in kept.items()})
             saved = time.perf_counter()
@@ -152,9 +165,26 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
     solved = Snapshots(probes, first, between, last)
     bounds = np.array([(first.min(), first.max()), *map(probe.bounds, snapshots[1:])], np.float32)
     extremes = float(bounds.min()), float(bounds.max())
-    checks = probe.uncertainty, guarded, scheme
+    checks = probe.uncertainty, guarded, gain, probe.jumps(now), scheme
     table = np.array(rows)
     return March(times, solved, probe.activation, extremes, table, *checks, now.dofs, seconds)
+
+
+def _steps(solver: Solver, limits: list[tuple[float, float]], now: Solution) -> Iterator[Solution]:
+    for end, dt in limits:
+        steps = solver.steps(end, dt, now)
+        for now in steps:
+            yield now
+
+
+def _snapshot_times(case: Case) -> np.ndarray:
+    """Evenly spaced, and at a treatment's start and end, where the curves turn."""
+    even = np.linspace(0, case.years, SNAPSHOTS)
+    if case.terms is None:
+        return even
+    turns = np.unique(case.terms.treatments[:, :2])
+    turns = turns[(turns >= case.begin) & (turns < case.years)]
+    return np.union1d(even, turns[np.abs(turns[:, None] - even).min(axis=1) > 1e-6 * case.years])
 
 
 def _stall(rows: list[Row], usual: float, most_rejections: float) -> str | None:

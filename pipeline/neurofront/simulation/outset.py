@@ -1,4 +1,4 @@
-"""What visits or a vulnerability settle about a solve: its start, and factors on its rates."""
+"""What a subject's visits settle about a solve: its start, and its rates."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

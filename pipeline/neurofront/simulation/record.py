@@ -27,12 +27,12 @@ class Record:
 
     `notes` holds elements, dofs, steps, rejected_steps, concentration_min, concentration_max,
     seconds, setup_seconds, stepping_seconds, "solver" (the settings in force), "initial" (the
-    seed's centre and the floor), "guard", "check", "warnings" (sentences) and,
-    if asked for, "error_estimate" (mean,
-    percentile_95 and max in years, and the elements and degree of the second solve).
+    seed's centre and the floor), "guard", "check", "warnings" (sentences), "terms" if the equation
+    has any and, if asked for, "error_estimate" (mean, percentile_95 and max in years, and the
+    elements and degree of the second solve).
     """
 
-    times: np.ndarray  # (snapshots,), evenly spaced from 0 to the end
+    times: np.ndarray  # (snapshots,), evenly from 0 to the end, and a treatment's ends
     cell_concentration: np.ndarray  # (snapshots, cells), at the cells' centres
     cell_activation: np.ndarray  # (cells,)
     voxel_concentration: np.ndarray  # (snapshots, voxels)

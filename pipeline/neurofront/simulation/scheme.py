@@ -62,8 +62,7 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
     if settings.degree is not None:
         degree[domain.element] = by_tissue(settings.degree, domain.tissue)
     alpha = float(case.alpha.max())
-    # Where growth is slow, the duration sets the pace.
-    dt = settings.dt or default.step / max(alpha, _LEAST_GROWTH / case.years)
+    dt = settings.dt or default.step / _fastest(case)
     require_feasible("solver.degree", domain, int(degree.max()))
     if settings.scheme == "published":
         scheme = Scheme(
@@ -85,6 +84,21 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
             scheme = scheme.changed(penalty=_CONTRAST_PENALTY)
     given = settings.model_dump(include={"theta", "penalty", "tolerance"}, exclude_none=True)
     return scheme.changed(**given)
+
+
+def step_limits(case: Case, scheme: Scheme) -> list[tuple[float, float]]:
+    """Until which year each largest step holds. A treatment shortens it as other rates would."""
+    if case.terms is None:
+        return [(case.years, scheme.dt)]
+    usual, loss = _fastest(case), float(case.terms.loss.max())
+    periods = case.terms.periods(case.begin, case.years)
+    return [(end, scheme.dt * usual / max(usual, loss + rate)) for end, rate in periods]
+
+
+def _fastest(case: Case) -> float:
+    """The rate that sets the step. Where all are slow, the duration does."""
+    loss = float(case.terms.loss.max()) if case.terms else 0.0
+    return max(float(case.alpha.max()), loss, _LEAST_GROWTH / case.years)
 
 
 def require_feasible(key: str, domain: Domain, degree: int) -> None:

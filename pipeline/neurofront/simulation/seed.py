@@ -11,8 +11,8 @@ from neurofront.errors import InputError
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.agglomerate import pieces
 from neurofront.meshing.domain import Domain
-from neurofront.simulation.coefficients import cell_voxels
-from polyfk import Field
+from neurofront.simulation.coefficients import cell_means
+from polyfk import Coupling, Field
 
 _HARMLESS = 1e-3  # the most that the floor may have grown to by the end
 
@@ -23,31 +23,40 @@ class Seed:
     notes: dict[str, Any]  # the centre and the floor, as resolved
     warnings: list[str]
 
+    def at(self, x: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """At points of these cells, in the solver's coordinates."""
+        return self.field(x) if callable(self.field) else np.asarray(self.field, float)[cells]
+
 
 def make_seed(
-    scenario: Scenario, domain: Domain, alpha: float, anatomy: Anatomy | None, folder: Path
+    scenario: Scenario,
+    domain: Domain,
+    alpha: float,
+    anatomy: Anatomy | None,
+    folder: Path | np.ndarray,
+    coupling: Coupling | None = None,
 ) -> Seed:
-    """`alpha` is the fastest growth in any cell."""
+    """`alpha` is the fastest growth in any cell, less its clearance."""
     initial = scenario.initial
     floor, warnings = background(scenario, alpha)
     if initial.centre is not None:
-        return _gaussian(scenario, np.array(initial.centre), domain, floor, warnings)
+        return _gaussian(scenario, np.array(initial.centre), domain, floor, warnings, coupling)
     assert anatomy is not None
     if initial.region is not None:
         from neurofront.imaging.anatomy.sites import locate
 
         centre = locate(anatomy, initial.region, scenario.slice)
-        return _gaussian(scenario, centre, domain, floor, warnings)
+        return _gaussian(scenario, centre, domain, floor, warnings, coupling)
 
     from neurofront.imaging.pet.initial import image_concentration, pet_concentration
 
     if initial.pet is not None:
+        assert isinstance(folder, Path)
         image, more = pet_concentration(anatomy, folder, initial.pet)
     else:
         assert initial.image is not None
         image, more = image_concentration(anatomy, initial.image)
-    cell, voxel = cell_voxels(domain, anatomy)
-    values = np.bincount(cell, image[voxel]) / np.bincount(cell)
+    values = cell_means(image, domain, anatomy)
     return Seed(np.maximum(values, floor), {"centre": None, "floor": floor}, warnings + more)
 
 
@@ -73,6 +82,7 @@ def _gaussian(
     domain: Domain,
     floor: float,
     warnings: list[str],
+    coupling: Coupling | None,
 ) -> Seed:
     sigma, peak, d = scenario.initial.sigma, scenario.initial.peak, domain.dimension
     flat = domain.axes @ centre
@@ -92,8 +102,9 @@ def _gaussian(
         )
         sigma, peak = least, floor + (peak - floor) * (sigma / least) ** d
 
-    piece = pieces(domain.neighbours)
-    unreached = domain.volume[~np.isin(piece, piece[distance <= distance[cell] + 3 * sigma])].sum()
+    unreached = domain.volume[
+        ~_reached(distance <= distance[cell] + 3 * sigma, domain, coupling)
+    ].sum()
     if unreached:
         warnings.append(
             f"{unreached / domain.volume.sum():.1%} of the tissue is not connected to the seed"
@@ -105,6 +116,19 @@ def _gaussian(
         return floor + (peak - floor) * np.exp(-squared / (2 * sigma**2))
 
     return Seed(field, {"centre": centre.tolist(), "floor": floor}, warnings)
+
+
+def _reached(seeded: np.ndarray, domain: Domain, coupling: Coupling | None) -> np.ndarray:
+    """The cells to which anything can spread, through tissue and along connections."""
+    piece = pieces(domain.neighbours)
+    reached = np.isin(piece, piece[seeded])
+    while coupling and not reached.all():
+        sources = np.setdiff1d(coupling.region[reached], -1)
+        fed = np.isin(coupling.region, np.flatnonzero(coupling.rates[:, sources].any(axis=1)))
+        if reached[fed].all():
+            break
+        reached |= np.isin(piece, piece[fed])
+    return reached
 
 
 def _require_inside(

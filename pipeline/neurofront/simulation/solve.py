@@ -16,11 +16,12 @@ from neurofront.config.schema import Scenario
 from neurofront.errors import InputError
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.advice import beyond_means, unresolved
+from neurofront.simulation.control.advice import beyond_means, out_of_reach, unresolved
 from neurofront.simulation.control.check import Verdict, judge, worst_place
 from neurofront.simulation.control.estimate import difference, second_solve
 from neurofront.simulation.control.lengths import is_forecast, is_hopeless
 from neurofront.simulation.control.refine import finer, finer_everywhere
+from neurofront.simulation.control.regions import following_regions
 from neurofront.simulation.march import Checkpoint, Job, March, march
 from neurofront.simulation.record import Record
 from neurofront.simulation.scheme import Scheme, choose_scheme, require_feasible
@@ -59,7 +60,8 @@ class _Runner:
         initial = np.zeros(0) if callable(seed.field) else np.asarray(seed.field)
         settings = self.scenario.model_dump(mode="json"), seed.notes, scheme.describe()
         past = (case.history.years, case.history.fields) if case.history else ()
-        stamp = fingerprint(settings, *arrays, case.diffusion, case.alpha, initial, *past)
+        terms = case.terms.arrays() if case.terms else ()
+        stamp = fingerprint(settings, *arrays, case.diffusion, case.alpha, initial, *past, *terms)
         first, last = 0.0, _FIRST_SHARE if self.scenario.estimate_error else 1.0
         if name.startswith("finer."):
             first, last = last, 1.0
@@ -83,7 +85,17 @@ def solve_case(
     progress: Callable[[float], None] | None = None,
 ) -> Record:
     """The scenario gives the settings of the solve, and the case all that is solved."""
-    began, scheme = time.perf_counter(), choose_scheme(scenario, domain, case)
+    began, meshed, warnings = time.perf_counter(), domain, list(case.seed.warnings)
+    if notice := out_of_reach(case, domain):
+        logging.getLogger(__name__).warning(notice)
+        warnings.append(notice)
+    domain = following_regions(case, meshed)
+    if scenario.mesh.elements and domain.elements > 1.05 * meshed.elements:
+        warnings.append(
+            f"There are {domain.elements:,} elements, not {meshed.elements:,}: they follow the "
+            "regions, which have that many separate pieces."
+        )
+    scheme = choose_scheme(scenario, domain, case)
     run = _Runner(case, scenario, checkpoint_path, threads, progress)
     if scenario.estimate_error and domain.dimension == 2:
         require_feasible("estimate_error", domain, scheme.degree + 1)
@@ -97,7 +109,7 @@ def solve_case(
     except ConvergenceError as error:
         raise explain(error, scenario, domain) from error
 
-    verdict, solves, warnings = judge(case, scenario, result), 1, list(case.seed.warnings)
+    verdict, solves = judge(case, scenario, result), 1
     while not verdict.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
         if not (plan := finer(case, result.domain, result.scheme, verdict.suspect)):
             break
@@ -116,6 +128,8 @@ def solve_case(
         "initial": case.seed.notes,
         "warnings": warnings,
     }
+    if case.terms:
+        notes["terms"] = case.terms.describe()
     if scenario.estimate_error:
         notes |= _estimate(run, result, verdict, warnings)
     steps = result.columns("time", "dt", "iterations", "krylov_iterations", "rejections")
@@ -126,7 +140,7 @@ def solve_case(
         means=result.columns("time", "brain", "white", "grey"),
         history=steps[steps[:, 1] > 0],
         notes=notes,
-        element=result.domain.element if result.domain is not domain else None,
+        element=result.domain.element if result.domain is not meshed else None,
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from neurofront.config.schema import Scenario, Subject
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.subject import subject_anatomy
+from neurofront.regions.parcellation import parcellation
 from neurofront.simulation.case import build_case
 from neurofront.simulation.outset import Outset
 from neurofront.simulation.solve import checkpoint_paths, solve_case
@@ -23,18 +24,16 @@ def write_record(
 ) -> None:
     """A start from visits is the one that their forecast has left beside the record."""
     domain, anatomy = Domain.load(domain_path), subject_anatomy(subject, folder)
-    if subject.atlas and anatomy:  # only the tables read it, and they come after the long work
-        from neurofront.regions.values import subject_regions
-
-        subject_regions(anatomy, subject.atlas)
-    outset = None
-    if scenario.initial.visit:
-        outset = Outset.load(record_path.with_name("outset.npz"))
-    elif scenario.model.vulnerability and anatomy:
-        from neurofront.simulation.vulnerability import vulnerable_outset
-
-        outset = vulnerable_outset(scenario.model.vulnerability, subject.atlas, anatomy, domain)
-    case = build_case(scenario, domain, anatomy, folder, outset)
+    regions = None
+    if subject.atlas and anatomy:  # even if only the tables read it: they come after the long work
+        regions = parcellation(anatomy, subject.atlas.file, subject.atlas.table)
+    outset = Outset.load(record_path.with_name("outset.npz")) if scenario.initial.visit else None
+    case = build_case(scenario, domain, anatomy, folder, outset, regions)
+    if subject.treatment and not outset:
+        case.seed.warnings.append(
+            "The subject's `treatment` was left out, since this scenario does not start from "
+            "visits. Give the scenario a `treatment` of its own."
+        )
     solve_case(case, domain, scenario, checkpoint_path, threads, progress).save(record_path)
     for path in checkpoint_paths(checkpoint_path):
         path.unlink(missing_ok=True)

@@ -270,6 +270,13 @@ class Scenario(Section):
         return self.model.d_axn.grey > 0 or self.model.d_axn.white > 0
 
     @property
+    def reads_atlas(self) -> bool:
+        """Whether the solve does: with any further term, it checks its regional means."""
+        model = self.model
+        is_cleared = self.treatment or model.clearance.grey or model.clearance.white
+        return bool(model.needs_regions or model.capacity != 1 or is_cleared)
+
+    @property
     def protein(self) -> str | None:
         """What the scenario's visits must show, where the preset says."""
         return _PROTEINS.get(self.preset or "")

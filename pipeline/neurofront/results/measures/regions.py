@@ -8,10 +8,10 @@ import numpy as np
 
 from neurofront.imaging.anatomy.lookup import hemisphere
 from neurofront.imaging.anatomy.tissue import Anatomy
-from neurofront.imaging.io.grid import Volume, nearest
 from neurofront.meshing.domain import Domain
 from neurofront.regions.parcellation import Parcellation
 from neurofront.sheets.headings import side_and_stem
+from neurofront.simulation.coefficients import cell_codes
 
 TISSUES = {1: "grey", 2: "white"}
 _SIDES = {-1: "left", 0: "", 1: "right"}
@@ -66,12 +66,7 @@ def measure_regions(
     """Every label in the domain, earliest first; the unreached follow by final concentration."""
     names, labels, is_atlas = named.names if named else {}, domain.label, False
     if isinstance(named, Parcellation):
-        codes, labels, is_atlas = named.codes[tuple(domain.voxels.T)], np.zeros_like(labels), True
-        labels[domain.voxel_cell[codes > 0]] = codes[codes > 0]
-        if (
-            len(labels) > len(codes) and domain.affine is not None
-        ):  # cells that are smaller than the voxels
-            labels = nearest(Volume(named.codes, domain.affine), domain.centres)
+        labels, is_atlas = cell_codes(domain, named), True
     regions, groups = [], list(_groups(labels, domain.tissue))
     sides = hemisphere(labels[[cells[0] for cells in groups]])
     for cells, known_side in zip(groups, sides, strict=True):

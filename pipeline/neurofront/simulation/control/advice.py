@@ -6,12 +6,40 @@ from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.control.check import Verdict, worst_place
 from neurofront.simulation.control.lengths import WIDEST, steep_width, tails
+from neurofront.simulation.control.onset import ceiling
 from neurofront.simulation.control.refine import room
 from neurofront.simulation.control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme
 
 _BYTES = 6000  # that a solve takes for a single cell at degree 1
 _MOST_GB = 64
+
+
+def out_of_reach(case: Case, domain: Domain) -> str | None:
+    """Before a solve: whether the capacity or the clearance keeps tissue below the threshold."""
+    if case.terms is None:
+        return None
+    level, threshold = ceiling(case), case.threshold
+    held = (level <= threshold) & (case.alpha > 0)
+    if not held.any():
+        return None
+    limits = {
+        "capacity": case.terms.capacity[held] < 1,
+        "clearance": case.terms.clearance[held] > 0,
+    }
+    cause = " and the ".join(name for name, applies in limits.items() if applies.any())
+    highest, share = level[held].max(), np.average(held, weights=domain.volume)
+    if not (level > threshold).any():
+        finding = f"The threshold of {threshold:g} is never reached by growth"
+        outcome = "Only a start above the threshold can activate anything."
+    else:
+        finding = f"In {max(share, 0.01):.0%} of the tissue, growth never reaches the threshold of {threshold:g}"
+        outcome = "That tissue activates only from its start, or by inflow."
+    remedy = "Lower `model.threshold`" if highest else "Lower `model.clearance` below `alpha`"
+    return (
+        f"{finding}: it stops at {highest:.3g} or less, because of the {cause}. {outcome} "
+        f"{remedy}, or read the concentrations."
+    )
 
 
 def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
@@ -85,7 +113,8 @@ def _needed_elements(case: Case, domain: Domain) -> float:
 def _reached(case: Case, domain: Domain) -> np.ndarray:
     """The elements that the fastest front could come to, and always the seed's own."""
     reached = np.ones(domain.elements, bool)
-    if (centre := case.seed.notes.get("centre")) is not None:
+    is_local = not (case.terms and case.terms.coupling)
+    if is_local and (centre := case.seed.notes.get("centre")) is not None:
         speed = 2 * np.sqrt(case.alpha.max() * np.einsum("cii->c", case.diffusion).max())
         distance = np.linalg.norm(domain.centres - centre, axis=1)
         reached[domain.element[distance > speed * case.years]] = False

@@ -87,8 +87,10 @@ def _unseen_uptake(case: Case, solved: March) -> np.ndarray:
     Such tissue drains its neighbours and so moves their times, but its jumps are never weighed.
     """
     domain, cells = solved.domain, len(solved.domain.element)
-    gain = (solved.snapshots.final - solved.snapshots.initial)[:cells] / case.threshold
-    gain = np.where(np.isnan(solved.activation[:cells]), gain, 0)
+    gain = (solved.snapshots.final - solved.snapshots.initial)[:cells]
+    if case.terms:  # c may have fallen again
+        gain = np.maximum(gain, solved.gain[domain.element])
+    gain = np.where(np.isnan(solved.activation[:cells]), gain / case.threshold, 0)
     uptake = np.bincount(domain.element, gain) / np.bincount(domain.element)
     return uptake * (uptake > _LEAST_UPTAKE)
 

@@ -40,7 +40,7 @@ def _enriched(domain: Domain, scheme: Scheme) -> Plan:
     ):
         # Each element counts alike, so that the mesh stays finest where it was.
         weight = 1 / np.bincount(domain.element)[domain.element]
-        group = compartments(domain.tissue, domain.label)
+        group = compartments(domain.tissue, domain.label, domain.zones)
         element = agglomerate(domain.neighbours, group, count, weight)
         by_cell, domain = degree[domain.element], replace(domain, element=element)
         degree = np.empty(domain.elements, int)

@@ -26,11 +26,13 @@ def pace(case: Case) -> float:
 def tails(case: Case, part: np.ndarray) -> np.ndarray:
     """The length over which c can fall by e, across the fibres, in each part of the cells.
 
-    A part has one tissue, so one of its cells stands for it.
+    A part has one tissue, so one of its cells stands for it. Tissue that loses more than the rest
+    steepens the tails in it.
     """
     sample = np.empty(part.max() + 1, np.int64)
     sample[part] = np.arange(len(part))
-    return np.sqrt(np.linalg.eigvalsh(case.diffusion[sample])[:, 0] / pace(case))
+    excess = case.terms.loss[sample] - case.terms.clearance.min() if case.terms else 0
+    return np.sqrt(np.linalg.eigvalsh(case.diffusion[sample])[:, 0] / (pace(case) + excess))
 
 
 def widths(case: Case, domain: Domain) -> np.ndarray:

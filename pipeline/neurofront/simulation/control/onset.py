@@ -1,7 +1,6 @@
 """How soon a point can activate, from the start itself: its polynomials may overshoot."""
 
 import numpy as np
-from scipy.special import logit
 
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
@@ -13,31 +12,48 @@ def earliest_activation(case: Case, domain: Domain, initial: np.ndarray) -> np.n
     """For each cell. c stays below the logistic growth of the highest value within its reach."""
     alpha, threshold = float(case.alpha.max()), case.threshold
 
-    def grown(highest: np.ndarray) -> np.ndarray:
+    inflow = case.terms.exchange if case.terms else np.zeros(len(initial))
+
+    def grown(highest: np.ndarray, inflow: np.ndarray | float = 0.0) -> np.ndarray:
+        """Under c' = (alpha c + inflow) (1 - c): other regions may be full."""
+        rate = max(alpha, 1e-12)
         with np.errstate(divide="ignore"):
-            return np.maximum(logit(threshold) - logit(highest), 0) / max(alpha, 1e-12)
+            start, end = (np.log((rate * c + inflow) / (1 - c)) for c in (highest, threshold))
+        return np.maximum(end - start, 0) / (rate + inflow)
 
     peak = float(initial.max())
     if callable(case.seed.field):
         peak = max(
             peak, float(case.seed.field(domain.axes.dot(case.seed.notes["centre"])[None])[0])
         )
+    if case.terms and max(peak, ceiling(case).max()) <= threshold:
+        return np.full(len(initial), np.inf)
     exchange = 2 * np.einsum("cii->c", case.diffusion) / domain.volume ** (2 / domain.dimension)
-    fastest = alpha / 4 + exchange * (1 - initial) + 1e-12
+    fastest = alpha / 4 + (exchange + inflow) * (1 - initial) + 1e-12
     earliest = np.maximum(grown(np.array(peak)), (threshold - initial) / fastest)
     if callable(case.seed.field):
         return earliest
     # At first a cell's centre feels only the cells beside it, and cools if they are colder.
     beside = np.where(domain.neighbours < 0, initial[:, None], initial[domain.neighbours])
     warming = alpha / 4 + 2 * exchange * np.maximum(beside.mean(axis=1) - initial, 0) + 1e-12
+    warming += inflow * (1 - initial)
     earliest = np.maximum(earliest, np.minimum((threshold - initial) / warming, 0.5 / exchange))
     highest = initial
     for ring in range(1, _RINGS + 1):
         highest, exchange = _widen(highest, domain), _widen(exchange, domain)
+        inflow = _widen(inflow, domain) if inflow.any() else inflow
         # Little comes from beyond these rings before diffusion or a front brings it.
         arrival = ring / np.maximum(4 * exchange / ring, np.sqrt(2 * alpha * exchange))
-        earliest = np.maximum(earliest, np.minimum(grown(highest), arrival))
+        earliest = np.maximum(earliest, np.minimum(grown(highest, inflow), arrival))
     return earliest
+
+
+def ceiling(case: Case) -> np.ndarray:
+    """For each cell: the c above which its own growth no longer outweighs its clearance."""
+    if case.terms is None:
+        return np.ones(len(case.alpha))
+    growth = np.maximum(case.alpha - case.terms.clearance, 0)
+    return case.terms.capacity * growth / np.maximum(case.alpha, 1e-300)
 
 
 def _widen(values: np.ndarray, domain: Domain) -> np.ndarray:

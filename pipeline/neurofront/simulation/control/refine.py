@@ -85,7 +85,7 @@ def _split(domain: Domain, chosen: np.ndarray) -> Domain:
     if len(cells := np.flatnonzero(joined[domain.element])):
         number = np.full(len(element) + 1, -1)
         number[cells] = np.arange(len(cells))
-        group = compartments(domain.tissue[cells], domain.label[cells])
+        group = compartments(domain.tissue, domain.label, domain.zones)[cells]
         weight, count = 1 / size[domain.element[cells]], int(shares[joined].sum())
         parts = agglomerate(number[domain.neighbours[cells]], group, count, weight)
         element[cells] = domain.elements + len(element) + parts

@@ -15,7 +15,7 @@ def smallest_elements(domain: Domain, most: float) -> Domain:
     cells = len(domain.element)
     if cells <= most:
         return replace(domain, element=np.arange(cells))
-    group = compartments(domain.tissue, domain.label)
+    group = compartments(domain.tissue, domain.label, domain.zones)
     if not domain.cubes or len(domain.cubes) != cells:
         return replace(domain, element=agglomerate(domain.neighbours, group, max(int(most), 1)))
     for edge in count(int(np.ceil((cells / most) ** (1 / domain.dimension)))):

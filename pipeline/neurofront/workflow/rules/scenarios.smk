@@ -43,7 +43,7 @@ rule write_record:
     output:
         record="sub-{subject}/{scenario}/work/record-{member}.npz",
     params:
-        subject=lambda w: subject_with(*["atlas"] * bool(member_in(w).model.vulnerability))(w),
+        subject=lambda w: subject_with("treatment", *["atlas"] * member_in(w).reads_atlas)(w),
         folder=untracked(folder_of),
         scenario=member_of,
         checkpoint=untracked(lambda w: checkpoint_of(w, w.member)),

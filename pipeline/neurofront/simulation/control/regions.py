@@ -1,0 +1,26 @@
+"""Elements that follow the regions between which the equation's rates jump."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from neurofront.meshing.domain import Domain
+from neurofront.meshing.steps import segregate
+from neurofront.simulation.case import Case
+
+
+def following_regions(case: Case, domain: Domain) -> Domain:
+    """As many elements as before, unless the regions have more pieces than that.
+
+    A polynomial cannot keep a source on one side of a border.
+    """
+    zones = case.terms.zones if case.terms else None
+    if zones is None:
+        return domain
+    own = np.empty(domain.elements, zones.dtype)
+    own[domain.element] = zones
+    element = domain.element
+    if (own[element] != zones).any():
+        cells = domain.neighbours, domain.tissue, domain.label, domain.volume
+        element = segregate(*cells, domain.elements, domain.cubes, zones).astype(np.int64)
+    return replace(domain, element=element, zones=zones)
