@@ -88,7 +88,6 @@ def manufactured(cells, per_element):
 def test_order_in_space_with_every_term(degree):
     method = Method(degree, form="symmetric", penalty=1.0, tolerance=1e-8)
     errors = [manufactured(cells, 2)(method, 0.32, 0.01 / degree**1.5) for cells in (8, 16)]
-    print(degree, errors, np.log2(errors[0] / errors[1]))
     assert np.log2(errors[0] / errors[1]) > degree + 0.6
 
 
@@ -96,7 +95,6 @@ def test_order_in_space_with_every_term(degree):
 def test_order_in_time_with_every_term(stepping):
     method = Method(3, form="symmetric", penalty=1.0, tolerance=1e-8, stepping=stepping)
     errors = [manufactured(16, 2)(method, 1.03, dt) for dt in (0.09, 0.045)]
-    print(stepping, errors, np.log2(errors[0] / errors[1]))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.25)
 
 
@@ -149,7 +147,7 @@ def test_regions_follow_their_ordinary_equations(seed, newton):
     )
     times, ours = follow(problem, 30, 0.3 / max(dose, 2), newton=newton, linear="krylov")
     assert {begin, end} <= set(times)
-    assert 0 < ours.min() and ours.max() <= 1
+    assert ours.min() > 0 and ours.max() <= 1
     assert ours == pytest.approx(integrate(slope, start, times, (begin, end)), abs=5e-3)
 
 
@@ -170,9 +168,10 @@ def test_a_users_term_and_a_decay_beyond_what_doubles_hold():
     times, ours = follow(Problem(islands(1), 1.0, 0.3, 0.9, reactions=[Saturable()]), 12, 0.1)
     expected = integrate(lambda _, c, __: 0.3 * c * (1 - c) - 0.2 * c / (0.1 + c), [0.9], times)
     assert ours == pytest.approx(expected, rel=0.01)
-    times, ours = follow(Problem(islands(1), 1.0, 0.0, 0.5, clearance=30.0), 30, 0.02)
-    assert np.log(ours[times < 20, 0]) == pytest.approx(np.log(0.5) - 30 * times[times < 20], abs=0.02)
-    assert 0 < ours[-1, 0] < 1e-270
+    solver = Solver(Problem(islands(1), 1.0, 0.0, 0.5, clearance=30.0), Method(1))
+    times, ours = np.transpose([(now.time, now.bounds[0]) for now in solver.steps(25, 0.02)])
+    assert np.log(2 * ours[times < 20]) == pytest.approx(-30 * times[times < 20], abs=0.02)
+    assert 0 < ours[-1] < 1e-270
 
 
 def test_a_front_under_clearance_and_a_capacity_is_a_slower_lower_front():
@@ -182,7 +181,9 @@ def test_a_front_under_clearance_and_a_capacity_is_a_slower_lower_front():
         return 0.5 * (1 / 1.6) * expit(5 * t / 6 - x[:, 0] / np.sqrt(0.06)) ** 2
 
     mesh = box_mesh((16, 2), ((0, 2), (0, 0.25)))
-    problem = Problem(mesh, 0.01, 1.6, lambda x: wave(x, 0), None, wave, capacity=0.5, clearance=0.6)
+    problem = Problem(
+        mesh, 0.01, 1.6, lambda x: wave(x, 0), None, wave, capacity=0.5, clearance=0.6
+    )
     last = solve(problem, 5, 0.1, Method(3))
     assert last(mesh.centres) == pytest.approx(wave(mesh.centres, 5), rel=3e-3)
 

@@ -2,7 +2,7 @@
 
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -95,19 +95,30 @@ class March:
         return self.rows[:, [Row._fields.index(name) for name in names]]
 
 
-def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
-    began, problem = time.perf_counter(), case.problem(domain)
+def march(
+    case: Case,
+    scheme: Scheme,
+    domain: Domain,
+    job: Job | None = None,
+    times: Sequence[float] | np.ndarray | None = None,
+) -> March:
+    """The one time loop. Without a `job`, it runs on one thread and touches no file.
+
+    The snapshots are at year 0, at any `times` between, and at the end. By default they are evenly
+    spaced. Where the case has terms, pass a domain from `following_regions`.
+    """
+    began, job = time.perf_counter(), job or Job()
     years, threshold, checkpoint = case.years, case.threshold, job.checkpoint
-    solver, stored = (
-        Solver(problem, scheme.method, job.threads),
-        checkpoint.load() if checkpoint else None,
-    )
-    history, begin = case.history, case.begin
+    times = _snapshot_times(case) if times is None else np.union1d([0, years], times)
+    if times[0] < 0 or times[-1] > years:
+        raise ValueError(f"times must lie between 0 and {years:g}")
+    solver = Solver(case.problem(domain), scheme.method, job.threads)
+    history, begin, stored = case.history, case.begin, checkpoint.load() if checkpoint else None
     now = replace(solver.start(), time=begin) if stored is None else solver.resume(stored)
     probes = Probes.of(domain)
     x, cells = probes.x, probes.cell
     # At time 0 the data themselves are known, and their projection may overshoot.
-    initial, times = case.seed.at(x, cells), _snapshot_times(case)
+    initial = case.seed.at(x, cells)
     earliest = earliest_activation(case, domain, initial[: len(domain.element)])[cells]
     probe = Probe(now, x, cells, threshold, begin + np.maximum(earliest, 1e-6 * years))
     probe.activation[:] = np.where(initial > threshold, 0, np.nan)
@@ -116,15 +127,13 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
     member[:, domain.element] = [domain.tissue > 0, domain.tissue == WHITE, domain.tissue == GREY]
     with np.errstate(invalid="ignore"):
         averaging = member / (member @ volume)[:, None]
-    rows, snapshots = [_row(now, averaging, volume)], [now.coefficients]
+    past = []
     if history:
-        initial, probe.activation[:] = (
-            history.fields[0, cells],
-            history.activation(threshold)[cells],
-        )
+        initial = history.fields[0, cells]
+        probe.activation[:] = history.activation(threshold)[cells]
         past = [replace(solver.start(history.at(t)), time=t) for t in times[times < begin]]
-        rows = [*(_row(then, averaging, volume) for then in past), *rows]
-        snapshots = [then.coefficients for then in past]
+    rows = [_row(then, averaging, volume) for then in (*past, now)]
+    snapshots = [then.coefficients for then in past] + [now.coefficients] * (begin in times)
     running = {"activation": probe.activation, "uncertainty": probe.uncertainty, "guarded": guarded}
     gain, start = np.zeros(domain.elements), now.masses
     if case.terms:
@@ -161,7 +170,7 @@ def march(case: Case, scheme: Scheme, domain: Domain, job: Job) -> March:
 
     seconds = {"setup_seconds": ready - began, "stepping_seconds": time.perf_counter() - ready}
     first, last = initial.astype(np.float32), probe.concentration(snapshots[-1]).astype(np.float32)
-    between = Polynomials(**now.power_series(np.array(snapshots[1:-1]))).rounded()
+    between = Polynomials(**now.power_series(np.array(snapshots)[1:-1])).rounded()
     solved = Snapshots(probes, first, between, last)
     bounds = np.array([(first.min(), first.max()), *map(probe.bounds, snapshots[1:])], np.float32)
     extremes = float(bounds.min()), float(bounds.max())
@@ -183,8 +192,9 @@ def _snapshot_times(case: Case) -> np.ndarray:
     if case.terms is None:
         return even
     turns = np.unique(case.terms.treatments[:, :2])
-    turns = turns[(turns >= case.begin) & (turns < case.years)]
-    return np.union1d(even, turns[np.abs(turns[:, None] - even).min(axis=1) > 1e-6 * case.years])
+    near = 1e-6 * case.years
+    turns = turns[(turns >= max(case.begin, near)) & (turns < case.years - near)]
+    return np.union1d(turns, even[(np.abs(even[:, None] - turns) > near).all(axis=1)])
 
 
 def _stall(rows: list[Row], usual: float, most_rejections: float) -> str | None:

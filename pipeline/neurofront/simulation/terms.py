@@ -34,7 +34,7 @@ class Terms:
     def coupling(self) -> Coupling | None:
         if self.connections is None:
             return None
-        connected = self.connections.any(axis=0) | self.connections.any(axis=1)
+        connected = (self.connections + self.connections.T).sum(axis=1) > 0
         return Coupling(np.where(connected[self.region], self.region, -1), self.connections)
 
     @cached_property

@@ -33,7 +33,8 @@ def out_of_reach(case: Case, domain: Domain) -> str | None:
         finding = f"The threshold of {threshold:g} is never reached by growth"
         outcome = "Only a start above the threshold can activate anything."
     else:
-        finding = f"In {max(share, 0.01):.0%} of the tissue, growth never reaches the threshold of {threshold:g}"
+        part = f"In {max(share, 0.01):.0%} of the tissue"
+        finding = f"{part}, growth never reaches the threshold of {threshold:g}"
         outcome = "That tissue activates only from its start, or by inflow."
     remedy = "Lower `model.threshold`" if highest else "Lower `model.clearance` below `alpha`"
     return (
