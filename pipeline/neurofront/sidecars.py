@@ -53,6 +53,10 @@ class Sidecar:
         self._image = image
         self._files = {path: _read_fields(path) for path in applicable(image, ".json")}
 
+    @property
+    def fields(self) -> list[str]:
+        return list(dict.fromkeys(key for fields in self._files.values() for key in fields))
+
     def where(self, key: str) -> Path:
         """The file that gives a field, or the image if none does."""
         return next((p for p in reversed(self._files) if key in self._files[p]), self._image)

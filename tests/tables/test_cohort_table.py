@@ -106,7 +106,6 @@ def test_ids_keep_their_characters_and_other_rows_are_no_subjects(cohort):
         (HEADER.replace("SUVR", "VOLUME") + GOOD, "no column of SUVRs"),
         (HEADER + "1,2019-03-02,7000,7100\n", "too large"),
         (HEADER.replace("RH", "LH") + GOOD, "2 columns `CTX_LH_INSULA_SUVR`"),
-        ("RID,SCANDATE,brain_region,suvr\n1,2019-03-02,insula,1.2\n", "Pivot"),
     ],
 )
 def test_a_fault_of_the_whole_table_is_raised(cohort, text, cause):

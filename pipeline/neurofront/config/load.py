@@ -66,6 +66,8 @@ class Config:
     # From the cohort's table, by subject: what stops one, and what its report should say.
     faults: dict[str, InputError] = field(default_factory=dict)
     notices: dict[str, list[str]] = field(default_factory=dict)
+    cohort: Cohort | None = None
+    ignored_columns: list[str] = field(default_factory=list)  # of the cohort's table
 
     @property
     def scenarios(self) -> dict[str, Scenario]:
@@ -84,7 +86,9 @@ def load_config(path: Path | str, folder: Path | None = None) -> Config:
         outline = Outline.model_validate(document.content or {}, context=context)
         check_tracers(outline.tracers)
     listed = _named(document, "subjects", outline.subjects or {})
-    enrolled = enrol(outline.cohort, outline.tracers, listed) if outline.cohort else {}
+    enrolled, ignored = (
+        enrol(outline.cohort, outline.tracers, listed) if outline.cohort else ({}, [])
+    )
     subjects, sweeps = {}, {}
     for name, (key, value) in listed.items():
         if name in enrolled and isinstance(value := value or {}, dict):
@@ -122,7 +126,9 @@ def load_config(path: Path | str, folder: Path | None = None) -> Config:
         if not faults and (lack := next(lacks)) and all(lacks):
             raise InputError(f"{document.path}: {lack.where}", lack.cause, lack.remedy)
     notices = {name: rows.notices for name, rows in enrolled.items()}
-    config = Config(outline.output, subjects, sweeps, outline.tracers, faults, notices)
+    config = Config(
+        outline.output, subjects, sweeps, outline.tracers, faults, notices, outline.cohort, ignored
+    )
     _protect_inputs(config, outline, [subjects[name] for name in listed])
     return config
 

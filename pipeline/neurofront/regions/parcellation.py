@@ -1,6 +1,7 @@
 """The regions that a subject's tables and fits refer to, on the anatomy's grid."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from neurofront.imaging.anatomy.lookup import GREY
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.imaging.io.grid import nearest, world_points
 from neurofront.regions.atlas import Atlas, read_atlas
+from neurofront.regions.spellings import Spellings, spellings_of
 from neurofront.sheets.headings import listed, side_and_stem
 
 # Half the centres of a 1 mm grid lie on faces of a 2 mm atlas's voxels. This step, in millimetres,
@@ -26,6 +28,10 @@ class Parcellation:
     names: dict[int, str]  # of every code in `codes`
     own_codes: bool  # an atlas's codes, which are not FreeSurfer's
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def spellings(self) -> Spellings:
+        return spellings_of(self.names, self.own_codes)
 
 
 def parcellation(anatomy: Anatomy, file: Path | None, table: Path | None) -> Parcellation:

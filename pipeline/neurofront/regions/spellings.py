@@ -4,7 +4,7 @@ import difflib
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 
 from neurofront.imaging.anatomy.lookup import GREY, OWN_CODES, Label, known_labels
 from neurofront.sheets.headings import (
@@ -16,13 +16,15 @@ from neurofront.sheets.headings import (
     side_and_stem,
 )
 from neurofront.sheets.sheet import is_summary
+from neurofront.sheets.wide import reference_column
 
 # Stems of what tables list beside regions: composites, references and what is no tissue.
 _NO_REGION = re.compile(
     r".*(composite|summary|braak|metatemporal|temporalmeta|global|ventric|eroded).*"
     r"|meta|b\d+|total.*|whole.*|(neo)?cortex|(neo)?cortical|ref(erence)?|background|unknown"
     r"|(frontal|cingulate|parietal|temporal|occipital)(lobe)?|.*cerebellum(grey(matter)?|gm)?"
-    r"|gaain.*|npdka.*|csf.*|.*choroidplexus|.*vessel|inflatvent|.*hypointensities|opticchiasm"
+    r"|cortmean|pons|vermis|aircavity|skull|.*extracerebral|gaain.*|npdka.*|csf.*"
+    r"|.*choroidplexus|.*vessel|inflatvent|.*hypointensities|opticchiasm"
 )
 _NETWORKS = re.compile(r"^\d+networks_", re.IGNORECASE)  # Schaefer's prefix, which tables may drop
 
@@ -32,6 +34,7 @@ class Spellings:
 
     def __init__(self, names: Mapping[int, str], own_codes: bool) -> None:
         self.names, self.own_codes = names, own_codes
+        self._found: dict[str, set[int]] = {}
         self._exact: dict[str, set[int]] = defaultdict(set)
         self._sided: dict[tuple[int, str], set[int]] = defaultdict(set)
         for code, name in names.items():
@@ -42,6 +45,11 @@ class Spellings:
 
     def one(self, key: str) -> set[int]:
         """The region that a key stands for; several only if the key is ambiguous."""
+        if key not in self._found:
+            self._found[key] = self._look_up(key)
+        return self._found[key]
+
+    def _look_up(self, key: str) -> set[int]:
         code = code_in(key)
         if code is not None:
             own = {code} if self.own_codes else {code, code + OWN_CODES}
@@ -77,6 +85,8 @@ class Spellings:
         if label is not None and (label.tissue != GREY or label.name.lower().endswith("unknown")):
             return True
         stem = side_and_stem(key)[1]
+        if reference_column(key):
+            return True
         return not stem or is_not_uptake(key) or is_summary(key) or bool(_NO_REGION.fullmatch(stem))
 
     def suggestion(self, key: str) -> str | None:
@@ -84,9 +94,24 @@ class Spellings:
         if code_in(key) is not None or self.freesurfer(key):
             return None
         side, stem = side_and_stem(key)
-        stems = {s: min(codes) for (half, s), codes in self._sided.items() if side in (half, 0)}
+        # A key may hide its side in a slip, so without one it is never led to either side.
+        stems = {
+            s: self.names[min(codes)] if half == side else s
+            for (half, s), codes in self._sided.items()
+            if side in (half, 0)
+        }
         close = difflib.get_close_matches(stem, stems, n=1, cutoff=0.75)
-        return self.names[stems[close[0]]] if close else None
+        return stems[close[0]] if close else None
+
+
+def spellings_of(names: Mapping[int, str], own_codes: bool) -> Spellings:
+    """The same object for the same regions, so that what it has looked up is kept."""
+    return _spellings(tuple(names.items()), own_codes)
+
+
+@lru_cache(16)
+def _spellings(names: tuple[tuple[int, str], ...], own_codes: bool) -> Spellings:
+    return Spellings(dict(names), own_codes)
 
 
 @cache

@@ -33,8 +33,8 @@ _FILLER = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|er)\b"
     r"|\b(of|de)\b|[年月日년월일]"
 )
-_YEARS = range(1950, 2100)
-_SERIALS = range(20_000, 73_000)  # a spreadsheet's day numbers for those years
+_YEARS = range(1800, 2100)  # BIDS hides dates by moving them before 1925
+_SERIALS = range(20_000, 73_000)  # a spreadsheet's day numbers for 1954 to 2099
 _SERIAL_ZERO = date(1899, 12, 30)
 _OUTVOTED = 10  # so many rows in one order show that a row in another is a slip
 

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 from neurofront.errors import InputError
 from neurofront.sheets.headings import listed, plain
+from neurofront.sheets.long import side_column
 from neurofront.sheets.numbers import is_missing, is_number, whole_number
 from neurofront.sheets.sheet import Sheet, find_delimiter, is_remark, is_summary, read_sheet
 from neurofront.sheets.text import SPACES, is_garbled, read_lines, records
@@ -87,7 +88,7 @@ def _columns(sheet: Sheet) -> tuple[int, int] | None:
 
 
 def _from_sheet(sheet: Sheet, code: int, name: int) -> Entries:
-    side = next((p for p in map(sheet.find, ("hemisphere", "hemi", "side")) if p is not None), None)
+    side = side_column(sheet)
     short = sheet.find("abbreviation")
     uses = Counter(row.cells[name] for row in sheet.rows)
     for row in sheet.rows:

@@ -15,7 +15,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[,.' ])\d{3}((?P=mark)\d{3})*(
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NINES = frozenset({-99, -999, -9999, 99, 999, 9999})  # statistics packages' codes for "missing"
 # ADNI writes -1 and -4 for a missing value, and a region without voxels gets a mean of 0.
-_NO_SUVR = _NINES | {0, -1, -4, -9}
+NO_SUVR = _NINES | {0, -1, -4, -9}
 MAX_SUVR = 20.0  # several times the highest regional mean of any tracer
 
 
@@ -69,6 +69,6 @@ def may_be_thousands(cell: str) -> bool:
 def missing_codes(values: Mapping[Key, float], suvr: bool) -> list[Key]:
     """The keys whose values are codes for "missing". In an unknown unit, they must stand apart."""
     if suvr:
-        return [key for key, value in values.items() if value in _NO_SUVR]
+        return [key for key, value in values.items() if value in NO_SUVR]
     reach = max((abs(value) for value in values.values() if value not in _NINES), default=math.inf)
     return [key for key, value in values.items() if value in _NINES and abs(value) > 20 * reach]

@@ -1,21 +1,25 @@
 """A table's header and rows, whatever separates its cells and stands above it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from statistics import median_low
 
 from neurofront.errors import InputError
-from neurofront.sheets.headings import listed, nearest_name, plain
-from neurofront.sheets.text import SPACES, read_lines, records
+from neurofront.sheets.headings import listed, names_a_region, nearest_name, plain
+from neurofront.sheets.limits import MAX_CELLS, MAX_COLUMNS, check_size
+from neurofront.sheets.numbers import is_number, whole_number
+from neurofront.sheets.text import DELIMITERS, SPACES, read_table_text, records
+from neurofront.tracers.evidence import Statement, is_corrected, statements_in
 
-_DELIMITERS = (
-    "\t;,|"  # a tie goes to the earlier: decimal commas split a row as often as semicolons
-)
 _SAMPLE = 60  # records that the delimiter and the header are found in
 _SUMMARY = re.compile("(grand)?totals?|sum|mean|average|median|sd|std|stdev")
+_STATS_HEADER = re.compile(r"#\s*ColHeaders\s")  # FreeSurfer's .stats
+# PETSurfer's gtm.stats.dat has no header. Its seventh column is the corrected uptake.
+_GTM_ROW = re.compile(r"\s*\d+\s+\d+\s+\S+\s+[A-Za-z_]+\s+\d+(\s+\S+){2,3}\s*")
+_GTM_HEADER = "Index SegId StructName Class NVoxels Variance_reduction GTM_uptake Residual_variance"
 
 Record = tuple[int, list[str]]
 
@@ -37,6 +41,11 @@ class Sheet:
     rows: list[Row]
     delimiter: str
     legacy: bool  # not Unicode, so letters beyond ASCII are a guess
+    statements: tuple[Statement, ...] = ()  # from a workbook's name for it, or from its title
+
+    def other_headings(self, places: Iterable[int | None]) -> list[str]:
+        taken = set(places)
+        return [heading for p, heading in enumerate(self.header) if heading and p not in taken]
 
     def find(self, name: str) -> int | None:
         """The place of a column, whatever its case and punctuation."""
@@ -59,19 +68,70 @@ class Sheet:
         return place
 
 
-def read_sheet(path: Path, expect: Collection[str] = ()) -> Sheet:
-    """A table as text. Its header is the row with most of `expect`, or else the first full one."""
-    lines, legacy = read_lines(path)
-    delimiter = find_delimiter(lines, expect)
-    found = list(records(lines, delimiter))
-    start = _find_header(found[:_SAMPLE], expect)
+def read_sheet(path: Path, expect: Collection[str] = (), name: str | None = None) -> Sheet:
+    """A table as text. Its header is the row with most of `expect`, or else the first full one.
+
+    `name` chooses among a workbook's sheets.
+    """
+    lines, legacy, name = read_table_text(path, name, expect)
+    known = _freesurfer_header(lines)
+    delimiter = SPACES if known else "\t" if name else find_delimiter(lines, expect)
+    found = []
+    for record in records(lines, delimiter):
+        found.append(record)
+        if not len(found) % 1000:  # blanks are not counted before the lines are split
+            check_size(
+                path, len(found) * min(len(record[1]), len(found[-2][1])), MAX_CELLS, "cells"
+            )
+    start = -1 if known else _find_header(found[:_SAMPLE], expect)
     if start is None:
         raise InputError(path, "is empty", "Give a table with a header and rows.")
-    line, header = found[start]
+    line, header = known or found[start]
     body = [(n, cells) for n, cells in found[start + 1 :] if cells != header]
     body = [(n, cells) for n, cells in body if not is_remark(cells)]
     header = [header[0].lstrip("# "), *header[1:]]
-    return Sheet(path, header, line, _rows(header, body), delimiter, legacy)
+    check_size(path, len(header), MAX_COLUMNS, "columns")
+    check_size(path, len(header) * len(body), MAX_CELLS, "cells")
+    header = _with_row_names(path, header, body, lines)
+    statements = statements_in(name, f"the sheet's name, `{name}`") if name else ()
+    if is_corrected(" ".join(lines[: max(line - 1, 0)][:200])):
+        statements += (Statement("pvc", "yes", "the text above the table"),)
+    return Sheet(path, header, line, _rows(header, body), delimiter, legacy, statements)
+
+
+def _freesurfer_header(lines: list[str]) -> Record | None:
+    for number, line in enumerate(lines[:500], 1):
+        if found := _STATS_HEADER.match(line):
+            return number, line[found.end() :].split()
+    first = [line for line in lines[:5] if line.strip()]
+    if first and all(len(line) < 200 and _GTM_ROW.fullmatch(line) for line in first):
+        cells = first[0].split()
+        if all(map(is_number, cells[5:])) and not is_number(cells[2]):
+            return 0, _GTM_HEADER.split()[: len(cells)]
+    return None
+
+
+def _with_row_names(
+    path: Path, header: list[str], body: list[Record], lines: list[str]
+) -> list[str]:
+    """R's `write.table` starts each row with its name, and gives that column no heading."""
+    rows = [cells for _, cells in body]
+    if not rows or any(len(cells) != len(header) + 1 for cells in rows):
+        return header
+    first, last = [cells[0] for cells in rows], [cells[-1] for cells in rows]
+    texts = [lines[line - 1].strip() for line, _ in body]
+    is_quoted = all(text.startswith('"') for text in texts)
+    # A separator that ends each line, or a decimal comma, also makes a cell too many.
+    is_split = not is_quoted and all(not cell or whole_number(cell) is not None for cell in last)
+    if is_split or not any(last) or not (is_quoted or any(map(is_number, rows[0][1:]))):
+        return header
+    is_counted = first == [str(number) for number in range(1, len(rows) + 1)]
+    are_regions = 2 * sum(names_a_region(c) and not is_number(c) for c in first) > len(rows)
+    if len(set(first)) == len(first) and (is_counted or is_quoted or are_regions):
+        return ["", *header]
+    cause = f"every row has {len(header) + 1} cells, but the header has {len(header)}"
+    remedy = "If the first are R's row names, save it with `row.names = FALSE`. Or add a heading."
+    raise InputError(path, cause, remedy)
 
 
 def is_summary(cell: str) -> bool:
@@ -95,7 +155,7 @@ def find_delimiter(lines: list[str], expect: Collection[str] = ()) -> str:
             return 0, 0
         return _hits(header, expect), sum(widths)
 
-    merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
+    merits = {delimiter: merit(delimiter) for delimiter in DELIMITERS}
     best = max(merits, key=merits.__getitem__)
     return best if any(merits[best]) else SPACES
 

@@ -3,18 +3,19 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from neurofront.errors import InputError
 from neurofront.files import marked_encoding, read_bytes
+from neurofront.sheets.limits import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_size
+from neurofront.sheets.workbook import SAVE_AS, SIGNATURES, read_workbook
 
+# A tie goes to the earlier: decimal commas split a row as often as semicolons do.
+DELIMITERS = "\t;,|"
 SPACES = " "  # as a delimiter: any run of blanks
-_SAVE_AS = "Save the sheet as `CSV UTF-8`, and give that file."
-_BINARIES = {
-    b"PK\x03\x04": "is a spreadsheet workbook (.xlsx or .ods) or a zip archive, not text",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook (.xls), not text",
-}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _MAX_LINES_IN_A_CELL = 100
@@ -22,10 +23,42 @@ _MAX_LINES_IN_A_CELL = 100
 
 def read_lines(path: Path) -> tuple[list[str], bool]:
     """The lines, and whether the file is in a legacy code page, which is taken as Windows-1252."""
+    return read_table_text(path)[:2]
+
+
+def read_table_text(
+    path: Path, sheet: str | None = None, expect: Collection[str] = ()
+) -> tuple[list[str], bool, str | None]:
+    """As `read_lines`, and with the name of the sheet if the file is a workbook."""
+    with suppress(OSError):  # reading it says why
+        check_size(path, path.stat().st_size, MAX_BYTES, "bytes")
     raw = read_bytes(path)
-    for mark, cause in _BINARIES.items():
-        if raw.startswith(mark):
-            raise InputError(path, cause, _SAVE_AS)
+    if raw.startswith(SIGNATURES):
+        (sheet, text), legacy = read_workbook(path, sheet, expect), False
+    elif sheet is not None:
+        raise InputError(path, f"is no workbook, so it has no sheet `{sheet}`", "Remove `sheet`.")
+    else:
+        text, legacy = _decode(path, raw)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return _split(path, text.replace("\r\n", "\n").replace("\r", "\n")), legacy, sheet
+
+
+def _split(path: Path, text: str) -> list[str]:
+    """Sizes are counted before anything is split, since a cell takes far more than its text."""
+    check_size(path, text.count("\n"), MAX_ROWS, "lines")
+    lines = text.split("\n")
+    for line in (line for line in lines if len(line) > MAX_COLUMNS):
+        # Names may hold blanks, so these count only in a line without another separator.
+        gaps = max(map(line.count, DELIMITERS))
+        if not gaps and any(islice(re.finditer(r"\S+", line), MAX_COLUMNS, None)):
+            gaps = line.count(" ")
+        check_size(path, gaps + 1, MAX_COLUMNS, "columns")
+    check_size(path, max(map(text.count, DELIMITERS)), MAX_CELLS, "cells")
+    return lines
+
+
+def _decode(path: Path, raw: bytes) -> tuple[str, bool]:
     if raw.startswith(b"\x1f\x8b"):
         raise InputError(path, "is compressed, not text", "Give a table, unpacked.")
     encoding = marked_encoding(raw) or _unmarked_utf16(raw) or "utf-8"
@@ -33,14 +66,12 @@ def read_lines(path: Path) -> tuple[list[str], bool]:
         text, legacy = raw.decode(encoding), False
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(path, "is binary or damaged, not text", _SAVE_AS) from error
+            raise InputError(path, "is binary or damaged, not text", SAVE_AS) from error
         # Byte by byte, since what was pasted into a UTF-8 file may be all that is legacy.
         text, legacy = raw.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
     if "\0" in text:
-        raise InputError(path, "is binary, not text", _SAVE_AS)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), legacy
+        raise InputError(path, "is binary, not text", SAVE_AS)
+    return text, legacy
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

@@ -12,6 +12,17 @@ def target_of(name: str | None) -> str | None:
     return (protein_of(name) or other_target(name)) if name else None
 
 
+def names_another(named: str | None, tracer: str | None, protein_only: bool = False) -> bool:
+    """Whether two names, each of a tracer or a protein, cannot mean the same scan."""
+    targets = target_of(named), target_of(tracer)
+    if not (named and tracer and all(targets)):
+        return False
+    first, second = find_tracer(named), find_tracer(tracer)
+    return targets[0] != targets[1] or bool(
+        not protein_only and first and second and first != second
+    )
+
+
 def recorded_tracer(image: Path) -> str | None:
     """The tracer by the image's sidecars, or else by its name."""
     sidecar, labels = Sidecar(image), entities(image)

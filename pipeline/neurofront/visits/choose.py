@@ -8,6 +8,7 @@ from neurofront.config.schema import Pet, Scenario, Subject, TracerScale, Values
 from neurofront.errors import InputError
 from neurofront.imaging.pet.sidecar import with_tracer
 from neurofront.tracers import Tracer, built_in_tracers, find_tracer, protein_of
+from neurofront.tracers.evidence import file_statements
 from neurofront.tracers.scans import recorded_tracer, target_of
 from neurofront.tracers.spelling import compact
 
@@ -24,14 +25,22 @@ class Scale:
     ceiling: float | Values
     built_in: Tracer | None
 
+    @property
+    def has_built_in_level(self) -> bool:
+        """Whether the floor or the ceiling is still the tracer's own."""
+        own = self.built_in
+        return own is not None and (self.floor == own.floor or self.ceiling == own.ceiling)
+
 
 @dataclass(frozen=True)
 class Scan:
     visit: Visit
     number: int | None  # its place in `visits`; None for the subject's own `pet`
-    tracer: str | None  # as the visit or its sidecar names it
+    tracer: str | None  # as the configuration or the file names it
     scale: Scale | None = None  # None for a concentration
     year: float = 0.0  # since the scenario's first visit
+    tracer_source: str = "the key `tracer`"
+    on_template: bool = False
 
     @property
     def name(self) -> str:
@@ -49,6 +58,18 @@ class Scan:
             return "pet"
         when = self.visit.date or (self.visit.year is not None and f"year {self.visit.year:g}")
         return f"visit {self.number + 1}" + (f" ({when})" if when else "")
+
+    @property
+    def label(self) -> str:
+        """Its key with its file, for a message about this scan alone."""
+        return f"{self.key}, {self.visit.file.name}," if self.visit.file else self.key
+
+    @property
+    def origin(self) -> str:
+        """Its file or table, for a message that holds for all the scans in that."""
+        if self.visit.file:
+            return self.visit.file.name
+        return self.key if self.visit.evidence is None else "the cohort's table"
 
 
 def find_scale(name: str, overrides: Mapping[str, TracerScale]) -> Scale | None:
@@ -71,7 +92,12 @@ def all_scans(subject: Subject) -> list[Scan]:
     numbered: list[tuple[int | None, Visit]] = list(enumerate(subject.visits))
     if subject.pet and all(visit.file != subject.pet.file for visit in subject.visits):
         numbered.append((None, Visit(pet=subject.pet)))
-    return [Scan(visit, number, _tracer(visit, subject)) for number, visit in numbered]
+    scans = []
+    for number, visit in numbered:
+        tracer, source = _tracer(visit, subject)
+        on_template = subject.anatomy is not None
+        scans.append(Scan(visit, number, tracer, tracer_source=source, on_template=on_template))
+    return scans
 
 
 def choose_scans(
@@ -109,14 +135,21 @@ def visits_fault(
     return None
 
 
-def _tracer(visit: Visit, subject: Subject) -> str | None:
+def _tracer(visit: Visit, subject: Subject) -> tuple[str | None, str]:
+    """The tracer's name, and what gives it."""
     own = (visit.pet and visit.pet.tracer) or visit.tracer
+    named = [each for each in visit.evidence or () if each.aspect == "tracer"]
     if own or visit.concentration:
-        return own
+        return own, next((each.source for each in named if each.value == own), "the key `tracer`")
     if subject.tracer:
-        return subject.tracer
-    is_image = visit.pet or (visit.suvr and visit.suvr.is_image)
-    return recorded_tracer(visit.file) if is_image and visit.file else None
+        return subject.tracer, "the subject's key `tracer`"
+    if visit.file:
+        if recorded := recorded_tracer(visit.file):
+            return recorded, "the file's sidecar or name"
+        named = [each for each in file_statements(visit.file) if each.aspect == "tracer"]
+    # A raw PET's stage takes its frames and its reference by the recorded tracer alone.
+    known = (each for each in named if find_tracer(each.value) and not visit.pet)
+    return next(((each.value, each.source) for each in known), (None, ""))
 
 
 def _shows(scan: Scan, overrides: Mapping[str, TracerScale]) -> str | None:

@@ -1,5 +1,6 @@
-"""The one figure that stands for a scan."""
+"""Finds the composite: the weighted mean of regions that stands for a whole scan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from neurofront.imaging.anatomy.lookup import Structure, structure
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.tracers import COMPOSITES
+from neurofront.visits.caching import cached_by_identity
 from neurofront.visits.readings import Reading
 from neurofront.visits.sites import Sites
 
@@ -23,22 +25,40 @@ class Composite:
 
 
 def find_composite(
-    protein: str | None, first: Reading, sites: Sites, anatomy: Anatomy
+    protein: str | None,
+    first: Reading,
+    sites: Sites,
+    anatomy: Anatomy,
+    later: Sequence[Reading] = (),
 ) -> Composite:
-    """Each region counts with its volume inside the protein's standard composite."""
+    """Each region counts with its volume inside the protein's standard composite.
+
+    It has a common scale only if that holds for the `later` readings too.
+    """
     observed = np.isfinite(first.values)
-    sizes = sites.sizes[observed]
-    standard = next((c for name, c in COMPOSITES.items() if name == protein), None)
-    inside = np.isin(anatomy.labels, list(standard.codes) if standard else [])
-    volumes = sizes * sites.means(inside[tuple(sites.voxels.T)])[observed]
-    # Without parcels of the cortex, the amygdala alone would pass for the temporal composite.
-    has_parcels = (structure(anatomy.labels[inside]) == Structure.CORTEX).any()
-    if standard is None or not has_parcels or not volumes.any():
+    name, sizes, inside, whole = _standard_composite(protein, sites, anatomy)
+    sizes, volumes = sizes[observed], inside[observed]
+    if name is None or not volumes.any():
         return Composite("mean of the observed regions", sizes / sizes.sum())
     weights = volumes / volumes.sum()
-    if volumes.sum() < _ENOUGH * np.count_nonzero(inside):
-        return Composite(f"observed part of the {standard.name}", weights)
+    if volumes.sum() < _ENOUGH * whole:
+        return Composite(f"observed part of the {name}", weights)
     tracer = first.scan.scale and first.scan.scale.built_in
-    if not (tracer and tracer.slope and tracer.intercept and first.usual_reference):
-        return Composite(standard.name, weights)
-    return Composite(standard.name, weights, tracer.scale, tracer.slope, tracer.intercept)
+    holds = all(reading.usual_reference for reading in (first, *later))
+    if not (tracer and tracer.slope and tracer.intercept and holds):
+        return Composite(name, weights)
+    return Composite(name, weights, tracer.scale, tracer.slope, tracer.intercept)
+
+
+@cached_by_identity
+def _standard_composite(
+    protein: str | None, sites: Sites, anatomy: Anatomy
+) -> tuple[str | None, np.ndarray, np.ndarray, int]:
+    """Its name, each region's voxels, those of them that lie in it, and all of its own."""
+    standard = next((c for name, c in COMPOSITES.items() if name == protein), None)
+    inside = np.isin(anatomy.labels, list(standard.codes) if standard else [])
+    volumes = sites.sizes * sites.means(inside[tuple(sites.voxels.T)])
+    # Without parcels of the cortex, the amygdala alone would pass for the temporal composite.
+    has_parcels = (structure(anatomy.labels[inside]) == Structure.CORTEX).any()
+    name = standard.name if standard and has_parcels else None
+    return name, sites.sizes, volumes, int(np.count_nonzero(inside))

@@ -1,4 +1,4 @@
-"""One scan's values by region, in its own unit."""
+"""Reads one scan's values by region, with the floor and ceiling that give them a meaning."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,16 +7,25 @@ import numpy as np
 
 from neurofront.config.schema import Values
 from neurofront.errors import InputError
-from neurofront.imaging.anatomy.lookup import Structure
+from neurofront.imaging.alignment.displacement import displacement
 from neurofront.imaging.anatomy.tissue import Anatomy, load_notes
 from neurofront.imaging.io.grid import load_saved
-from neurofront.regions.values import place_image, regional_values
+from neurofront.regions.values import Named, named_values, place_volume, read_image, regional_values
+from neurofront.sheets.families import Wanted
+from neurofront.tracers.evidence import file_statements
+from neurofront.visits.caching import cached_by_identity
+from neurofront.visits.calibration import Evidence, calibrate
 from neurofront.visits.choose import Scale, Scan
+from neurofront.visits.references import (
+    image_uptake,
+    reference_columns,
+    structures_of,
+    table_uptake,
+)
 from neurofront.visits.sites import Sites
 
 # A region beyond these is a mistake, and no noise.
 _PLAUSIBLE = {"SUVR": (0.2, 12.0), "concentration": (-0.5, 1.5)}
-_CEREBELLUM = (0.72, 1.25)
 _USUAL_SUVR = (0.6, 6.0)  # for the median of a whole scan
 
 
@@ -27,8 +36,9 @@ class Reading:
     floor: np.ndarray  # (regions,)
     ceiling: np.ndarray
     image: np.ndarray | None  # (voxels,), unless it is a table
-    usual_reference: bool  # so that published conversions hold
+    usual_reference: bool  # and all else that the conversion to Centiloid or CenTauRz needs
     warnings: list[str]
+    assumptions: tuple[str, ...] = ()  # sentences on what the values were taken for, and why
 
     @property
     def concentration(self) -> np.ndarray:
@@ -37,77 +47,100 @@ class Reading:
 
 def read_scan(scan: Scan, suvr_path: Path | None, sites: Sites, anatomy: Anatomy) -> Reading:
     """`suvr_path` is what a raw PET has become."""
-    source, where = scan.visit.values, scan.visit.file or scan.key
+    source = scan.visit.values
     if source is None:
         assert suvr_path is not None
-        reading = image_reading(scan, load_saved(suvr_path).data, sites)
-        notes = load_notes(suvr_path.parents[1], suvr_path.name.removesuffix(".nii.gz"))
-        reading, warnings = (
-            replace(reading, usual_reference=notes["usual_reference"]),
-            notes["warnings"],
-        )
-        if not reading.usual_reference and scan.scale:
-            warnings += _reference_warning(scan.scale)
-    elif source.is_image:
-        placed, warnings = place_image(source, anatomy)
-        reading = image_reading(scan, placed, sites)
-    else:
-        found, warnings = regional_values(source, sites.parcellation, where, bool(scan.scale))
-        values = np.array([found.get(code, np.nan) for code in sites.codes.tolist()])
-        reading = _reading(scan, values, None, sites)
-    return replace(reading, warnings=[*warnings, *reading.warnings])
+        return _read_raw(scan, suvr_path, sites)
+    if source.is_image:
+        return _read_image(scan, source, sites, anatomy)
+    return table_reading(scan, name_regions(scan, sites), sites, anatomy)
 
 
 def image_reading(scan: Scan, image: np.ndarray, sites: Sites) -> Reading:
     """From an image on the anatomy's grid."""
+    voxels = _at_voxels(scan, image, sites)
+    evidence = Evidence(uptake=image_uptake(voxels, sites.structure))
+    return _voxel_reading(scan, voxels, sites, evidence, [])
+
+
+def name_regions(scan: Scan, sites: Sites) -> Named:
+    """The table of a scan that has one, with the region of each of its values."""
+    assert scan.visit.values is not None
+    wanted = Wanted(bool(scan.scale), scan.tracer, scan.visit.pvc)
+    where = scan.key if scan.visit.evidence is None else "The cohort's table"
+    return named_values(scan.visit.values, sites.parcellation, where, wanted)
+
+
+def table_reading(scan: Scan, named: Named, sites: Sites, anatomy: Anatomy) -> Reading:
+    found = {code: named.values[key] for code, key in named.matching.keys.items()}
+    values = np.array([found.get(code, np.nan) for code in sites.codes.tolist()])
+    of_file = file_statements(scan.visit.file) if scan.visit.file else scan.visit.evidence or ()
+    uptake = table_uptake(found, sites, anatomy)
+    evidence = Evidence((*named.statements, *of_file), reference_columns(named), uptake)
+    return _reading(scan, values, None, sites, evidence, named.warnings)
+
+
+def _read_raw(scan: Scan, suvr_path: Path, sites: Sites) -> Reading:
+    assert scan.visit.file is not None
+    notes = load_notes(suvr_path.parents[1], suvr_path.name.removesuffix(".nii.gz"))
+    statements = [each for each in file_statements(scan.visit.file) if each.aspect == "pvc"]
+    reference = Path(notes["reference"]).name  # a mask's folder is no part of a report
+    evidence = Evidence(statements, divided_by=(reference, notes["usual_reference"]))
+    voxels = _at_voxels(scan, load_saved(suvr_path).data, sites)
+    return _voxel_reading(scan, voxels, sites, evidence, notes["warnings"])
+
+
+def _read_image(scan: Scan, source: Values, sites: Sites, anatomy: Anatomy) -> Reading:
+    assert source.file is not None
+    volume, warnings = read_image(source.file)
+    if scan.scale:  # before interpolation, which would mix a mask's zeros into its edge
+        volume = replace(volume, data=np.where(volume.data == 0, np.nan, volume.data))
+    placed, gaps = place_volume(source.file, volume, anatomy)
+    evidence = Evidence(
+        file_statements(source.file),
+        uptake=image_uptake(placed, structures_of(sites, anatomy)),
+        # A concentration is often zero in most of the brain, and then has no outline to go by.
+        displacement=displacement(volume, anatomy) if scan.scale else 0.0,
+    )
+    return _voxel_reading(scan, _at_voxels(scan, placed, sites), sites, evidence, warnings + gaps)
+
+
+def _at_voxels(scan: Scan, image: np.ndarray, sites: Sites) -> np.ndarray:
+    """An SUVR is zero only where nothing was measured."""
     voxels = image[tuple(sites.voxels.T)]
-    if scan.scale:  # a masked image is zero where nothing was measured
-        voxels = np.where(voxels > 0, voxels, np.nan)
+    return np.where(voxels > 0, voxels, np.nan) if scan.scale else voxels
+
+
+def _voxel_reading(
+    scan: Scan, voxels: np.ndarray, sites: Sites, evidence: Evidence, warnings: list[str]
+) -> Reading:
     values = np.where(sites.means(sites.grey) >= 0.5, sites.means(voxels), np.nan)
-    return _reading(scan, values, voxels, sites)
+    return _reading(scan, values, voxels, sites, evidence, warnings)
 
 
-def _reading(scan: Scan, values: np.ndarray, image: np.ndarray | None, sites: Sites) -> Reading:
-    doubts = []
+def _reading(
+    scan: Scan,
+    values: np.ndarray,
+    image: np.ndarray | None,
+    sites: Sites,
+    evidence: Evidence,
+    warnings: list[str],
+) -> Reading:
+    found = calibrate(scan, evidence)
     if scan.scale:
-        doubts = [] if scan.visit.pet else _cerebellum_warning(scan, values, sites)
-        values = np.where(sites.on_target(), values, np.nan)
+        values = np.where(_on_target(sites), values / found.divisor, np.nan)
+        image = None if image is None else image / found.divisor
     unit = "SUVR" if scan.scale else "concentration"
     _require_plausible(scan.visit.file or scan.key, values, unit, sites)
-    floor, ceiling, warnings = _levels(scan.scale, sites, np.isfinite(values))
-    return Reading(scan, values, floor, ceiling, image, not doubts, doubts + warnings)
+    floor, ceiling, more = _levels(scan.scale, sites, np.isfinite(values))
+    warnings = [*found.warnings, *warnings, *more]
+    assumptions = tuple(dict.fromkeys(found.assumptions))
+    return Reading(scan, values, floor, ceiling, image, found.standard, warnings, assumptions)
 
 
-def _cerebellum_warning(scan: Scan, values: np.ndarray, sites: Sites) -> list[str]:
-    """Against any cerebellar reference, the cerebellar cortex is near 1."""
-    known = (sites.means(sites.structure == Structure.CEREBELLAR_CORTEX) > 0.5) & np.isfinite(
-        values
-    )
-    if not known.any() or scan.scale is None or not _is_built_in(scan.scale):
-        return []
-    level = np.average(values[known], weights=sites.sizes[known])
-    if _CEREBELLUM[0] < level < _CEREBELLUM[1]:
-        return []
-    return [
-        f"In {scan.key} the cerebellar cortex has an SUVR of {level:.2f}, so it is misplaced, "
-        f"or not relative to the cerebellum as the scale of {scan.scale.name} is. Correct it, or "
-        "give your own floor and ceiling under `tracers`."
-    ]
-
-
-def _is_built_in(scale: Scale) -> bool:
-    own = scale.built_in
-    return own is not None and (scale.floor, scale.ceiling) == (own.floor, own.ceiling)
-
-
-def _reference_warning(scale: Scale) -> list[str]:
-    if scale.built_in is None or not _is_built_in(scale):
-        return []
-    return [
-        f"The scale of {scale.name} is for the reference region {scale.built_in.reference}, and "
-        "this scan uses another, so the concentrations are off. Give its floor and ceiling under "
-        "`tracers`."
-    ]
+@cached_by_identity
+def _on_target(sites: Sites) -> np.ndarray:
+    return sites.on_target()
 
 
 def _require_plausible(where: object, values: np.ndarray, unit: str, sites: Sites) -> None:
@@ -140,9 +173,8 @@ def _levels(
         if not isinstance(given, Values):
             levels.append(np.full(len(needed), given))
             continue
-        found, more = regional_values(given, sites.parcellation, given.file or key)
-        level = np.array([found.get(code, np.nan) for code in sites.codes.tolist()])
-        usual = getattr(scale.built_in, name, None) or float(np.median(list(found.values())))
+        level, median, more = _regional_level(given, sites, key)
+        usual = getattr(scale.built_in, name, None) or median
         if missing := np.count_nonzero(np.isnan(level) & needed):
             more = [*more, f"`{key}` lacks {missing} of the observed regions: they take {usual:g}."]
         levels.append(np.nan_to_num(level, nan=usual))
@@ -153,3 +185,11 @@ def _levels(
         cause = f"in {name} the ceiling, {ceiling[wrong[0]]:g}, is not above the floor"
         raise InputError(f"tracers.{scale.name}", cause, "Correct `floor` or `ceiling`.")
     return floor, np.where(ceiling > floor, ceiling, floor + 1), warnings
+
+
+@cached_by_identity
+def _regional_level(given: Values, sites: Sites, key: str) -> tuple[np.ndarray, float, list[str]]:
+    """A table of floors or ceilings by region, its median, and warnings."""
+    found, warnings = regional_values(given, sites.parcellation, given.file or key)
+    level = np.array([found.get(code, np.nan) for code in sites.codes.tolist()])
+    return level, float(np.median(list(found.values()))), warnings

@@ -13,13 +13,14 @@ from neurofront.config.sections.scans import Pet
 from neurofront.config.sections.values import File, FileSection, Number, Section
 from neurofront.sheets import read_date
 from neurofront.tracers import find_tracer, protein_of
+from neurofront.tracers.evidence import Statement, reference_named
 
 VISIT_KINDS = ("pet", "suvr", "concentration")
 _IMAGE_SUFFIXES = (".nii", ".nii.gz", ".mgz", ".mgh", ".img", ".hdr", ".img.gz", ".mif", ".mif.gz")
 
 
 def _iso_date(value: Any) -> str:
-    with suppress(ValueError):  # in any century: BIDS hides dates by moving them before 1925
+    with suppress(ValueError):  # in any century
         return datetime.date.fromisoformat(str(value)).isoformat()
     try:
         return read_date(str(value)).isoformat()
@@ -27,11 +28,38 @@ def _iso_date(value: Any) -> str:
         raise Refusal(f"{value!r} is no date, or could be two", "Write it as YYYY-MM-DD.") from None
 
 
+def _pattern(value: Any) -> Any:
+    if isinstance(value, str) and value.count("*") != 1:
+        raise Refusal(f"{value!r} needs one *", 'Let it stand for the region, as in "AV45_*_SUVR".')
+    return value
+
+
+def _reference(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().casefold() == "cerebellum":
+        remedy = "Write whole_cerebellum, cerebellar_grey or inferior_cerebellar_grey."
+        raise Refusal("may be any of three regions", remedy)
+    return reference_named(value) or value if isinstance(value, str) else value
+
+
+Pattern = Annotated[str, BeforeValidator(_pattern)]
+Reference = Annotated[str, BeforeValidator(_reference)]
+_SHEET = "A workbook's sheet, if several could be meant."
+_COLUMNS = "The headings to read, with `*` for the region, if a wide table has several sets."
+_REFERENCE = (
+    "The region that the SUVRs are relative to: a name that `pet.reference` takes, or any other. "
+    "Default: what the file shows, or else the tracer's."
+)
+_PVC = "Whether the values are corrected for partial volume. Default: what the file shows."
+TIME_KEYS = ("date", "year", "months", "days")
+
+
 class Values(FileSection):
     """An image, a regional table, or regions and their values written out."""
 
     file: File | None = Field(default=None, description="An image or a regional table.")
     column: str | None = Field(default=None, description="The table's column, if it has several.")
+    columns: Pattern | None = Field(default=None, description=_COLUMNS)
+    sheet: str | None = Field(default=None, description=_SHEET)
     regions: dict[str, Number] | None = Field(
         default=None, description="Each region's value, in place of `file`."
     )
@@ -44,8 +72,9 @@ class Values(FileSection):
     def _one_source(self) -> Self:
         if (self.file is None) == (self.regions is None):
             raise Refusal("needs either `file` or `regions`", "Give one of them.")
-        if self.column and (self.is_image or self.regions):
-            raise Refusal("applies only to a table", "Remove it.", "column")
+        for key in ("column", "columns", "sheet"):
+            if getattr(self, key) and (self.is_image or self.regions):
+                raise Refusal("applies only to a table", "Remove it.", key)
         return self
 
 
@@ -56,9 +85,14 @@ class Visit(Section):
         default=None, description="Concentrations from 0 to 1, given as `suvr` is."
     )
     tracer: str | None = Field(default=None, description="Default: the BIDS sidecar's.")
+    reference: Reference | None = Field(default=None, description=_REFERENCE)
+    pvc: bool | None = Field(default=None, description=_PVC)
     year: Number | None = Field(default=None, description="When it was, in years on any clock.")
     date: Annotated[str, BeforeValidator(_iso_date)] | None = Field(
         default=None, description="Or its day, as YYYY-MM-DD."
+    )
+    evidence: tuple[Statement, ...] | None = Field(
+        default=None, description="Filled in from a cohort's table: what it says of this scan."
     )
 
     @property
@@ -82,6 +116,9 @@ class Visit(Section):
         if len(kinds) != 1:
             cause = f"has {' and '.join(kinds)}" if kinds else "has no scan"
             raise Refusal(cause, f"Give exactly one of {', '.join(VISIT_KINDS)}.")
+        if self.reference and not self.suvr:
+            remedy = "Give it as `pet.reference`." if self.pet else "Remove it."
+            raise Refusal("applies only to `suvr`", remedy, "reference")
         if self.year is not None and self.date:
             raise Refusal("has both `year` and `date`", "Keep one of them.")
         return self
@@ -121,18 +158,32 @@ class TracerScale(Section):
 
 
 class Cohort(Section):
-    file: File = Field(description="A wide table of SUVRs, with a row for each scan.")
+    file: File = Field(description="A workbook or a text table of SUVRs.")
+    sheet: str | None = Field(default=None, description=_SHEET)
     subject: str = Field(description="The column of subject IDs.")
     date: str | None = Field(default=None, description="The column of dates.")
     year: str | None = Field(default=None, description="Or that of years.")
+    months: str | None = Field(default=None, description="Or that of months.")
+    days: str | None = Field(default=None, description="Or that of days.")
+    region: str | None = Field(
+        default=None, description="The column of regions, in a table with a row for each."
+    )
+    value: str | None = Field(default=None, description="That table's column of SUVRs.")
+    columns: Pattern | None = Field(default=None, description=_COLUMNS)
     tracer: str | None = Field(
         default=None, description="The rows' tracer, or its column. Default: the column `tracer`."
     )
+    reference: Reference | None = Field(default=None, description=_REFERENCE)
+    pvc: bool | None = Field(default=None, description=_PVC)
+
+    @property
+    def time_keys(self) -> list[str]:
+        return [key for key in TIME_KEYS if getattr(self, key)]
 
     @model_validator(mode="after")
     def _one_clock(self) -> Self:
-        if self.date and self.year:
-            raise Refusal("has both `date` and `year`", "Keep one of them.")
+        if len(keys := self.time_keys) > 1:
+            raise Refusal(f"has both `{keys[0]}` and `{keys[1]}`", "Keep one of them.")
         return self
 
 

@@ -12,6 +12,7 @@ from neurofront.imaging.anatomy import lookup
 from neurofront.imaging.anatomy.lookup import LEFT, OWN_CODES, RIGHT, Structure, plain_name
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.imaging.io.grid import Volume, nearest, world_points
+from neurofront.sheets.headings import side_and_stem
 
 BRAINSTEM_SITES = ("dorsal_motor_nucleus", "locus_coeruleus")
 _KEY = "initial.region"
@@ -104,7 +105,8 @@ def _codes(anatomy: Anatomy, region: str | int) -> list[int]:
     if sides:
         cause = f"'{region}' does not say which side"
         raise InputError(_KEY, cause, f"Write {' or '.join(sides)}.")
-    choices = {plain_name(name): name for name in (*anatomy.names.values(), *BRAINSTEM_SITES)}
+    side, names = side_and_stem(region)[0], (*anatomy.names.values(), *BRAINSTEM_SITES)
+    choices = {plain_name(name): name for name in names if side * side_and_stem(name)[0] >= 0}
     close = [choices[name] for name in difflib.get_close_matches(wanted, choices)]
     remedy = f"Did you mean {' or '.join(close)}?" if close else "Give a label or `initial.centre`."
     raise InputError(_KEY, f"the subject has no region '{region}'", remedy)
