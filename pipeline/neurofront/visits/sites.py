@@ -57,7 +57,12 @@ class Sites:
 
 
 def find_sites(anatomy: Anatomy, parcellation: Parcellation, domain: Domain) -> Sites:
-    at = tuple(domain.voxels.T)
+    return sites_at(anatomy, parcellation, domain.voxels)
+
+
+def sites_at(anatomy: Anatomy, parcellation: Parcellation, voxels: np.ndarray) -> Sites:
+    """Without a mesh: `voxels` (voxels, 3) are indices of the anatomy's grid."""
+    at = tuple(voxels.T)
     code = parcellation.codes[at]
     codes = np.unique(code[code != 0])
     region = np.where(code != 0, np.searchsorted(codes, code), -1)
@@ -66,4 +71,4 @@ def find_sites(anatomy: Anatomy, parcellation: Parcellation, domain: Domain) -> 
         for kind, pattern in _BY_NAME.items():
             named = [c for c, name in parcellation.names.items() if pattern.search(name)]
             structure[unknown & np.isin(code, named)] = kind
-    return Sites(parcellation, domain.voxels, region, structure, anatomy.tissue[at] == GREY, codes)
+    return Sites(parcellation, voxels, region, structure, anatomy.tissue[at] == GREY, codes)
