@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -38,9 +38,10 @@ _LARGE, _MOST_REJECTIONS = 10_000, {2: 40, 3: 8}
 class _Runner:
     case: Case
     scenario: Scenario
-    checkpoint: Path
+    checkpoint: Path | None
     threads: int
     progress: Callable[[float], None] | None
+    times: Sequence[float] | None = None
 
     def __call__(self, domain: Domain, scheme: Scheme, name: str = "") -> March:
         """If a solve stalls, the other guard gets a try, with the more stable of the rest."""
@@ -70,19 +71,22 @@ class _Runner:
             if self.progress is not None:
                 self.progress(first + fraction * (last - first))
 
-        checkpoint = Checkpoint(self.checkpoint.with_name(name + self.checkpoint.name), stamp)
+        path = self.checkpoint
+        checkpoint = Checkpoint(path.with_name(name + path.name), stamp) if path else None
         dispensable = name.startswith(("refined", "finer")) and domain.elements > _LARGE
         rejections = _MOST_REJECTIONS[domain.dimension] if dispensable else np.inf
-        return march(case, scheme, domain, Job(checkpoint, self.threads, report, rejections))
+        job = Job(checkpoint, self.threads, report, rejections)
+        return march(case, scheme, domain, job, self.times)
 
 
 def solve_case(
     case: Case,
     domain: Domain,
     scenario: Scenario,
-    checkpoint_path: Path,
+    checkpoint_path: Path | None,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
+    times: Sequence[float] | None = None,
 ) -> Record:
     """The scenario gives the settings of the solve, and the case all that is solved."""
     began, meshed, warnings = time.perf_counter(), domain, list(case.seed.warnings)
@@ -96,7 +100,7 @@ def solve_case(
             "regions, which have that many separate pieces."
         )
     scheme = choose_scheme(scenario, domain, case)
-    run = _Runner(case, scenario, checkpoint_path, threads, progress)
+    run = _Runner(case, scenario, checkpoint_path, threads, progress, times)
     if scenario.estimate_error and domain.dimension == 2:
         require_feasible("estimate_error", domain, scheme.degree + 1)
     if not is_forecast(case, scenario) and (notice := beyond_means(case, domain, scheme)):
