@@ -94,11 +94,43 @@ def paper(
 
 
 @app.command()
-def init(bids_dir: Annotated[Path, typer.Argument(help="The root of a BIDS dataset.")]) -> None:
-    """Print a config for a BIDS dataset."""
-    from neurofront.bids import draft_config
+def init(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="BIDS_DIR_OR_TABLE", help="A BIDS dataset, or a cohort's table."),
+    ],
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
+) -> None:
+    """Print a config for a BIDS dataset, or for a table of regional SUVRs."""
+    if (source := source.expanduser()).is_file() or (source.suffix and not source.is_dir()):
+        from neurofront.preview.draft import draft_cohort
 
-    sys.stdout.buffer.write(draft_config(bids_dir.expanduser()).encode())
+        text = draft_cohort(source, sheet)
+    else:
+        from neurofront.bids import draft_config
+
+        text = draft_config(source)
+    sys.stdout.buffer.write(text.encode())
+
+
+@app.command()
+def check(
+    config: Annotated[Path, typer.Argument(help="A YAML file of subjects and scenarios.")],
+) -> None:
+    """Show what is read from each table and SUVR image, without running anything.
+
+    The exit status is 1 if an error would stop any subject.
+    """
+    from neurofront.config import load_config
+    from neurofront.config.drafting import printable
+
+    loaded = load_config(config)  # first, so that a bad file is refused without the imports below
+    from neurofront.preview.check import check_config, describe
+
+    findings = check_config(loaded)
+    text = "".join(printable(line) + "\n" for line in describe(loaded, findings))
+    sys.stdout.buffer.write(text.encode())
+    raise typer.Exit(1 if findings.errors.subjects else 0)
 
 
 def main() -> None:

@@ -182,7 +182,7 @@ def test_warnings_sweep_and_error_estimate_are_shown_as_text(make_case, visit):
     case = replace(case, provenance=case.provenance | {"subject": markup, "inputs": {markup: "0"}})
     page = visit(case.write_report(delays=[0, 3]))
     assert markup in page.inner_text("#warnings") and markup in page.title()
-    assert "suvr image is synthetic" in page.inner_text("#warnings")
+    assert "suvr image is synthetic" not in page.inner_text("#warnings")  # a seed needs no PET
     tops = [page.locator(part).bounding_box()["y"] for part in ("#warnings", "#activation")]
     assert tops[0] < tops[1]
     assert "median of 3.0 years" in page.inner_text("#sweep")

@@ -1,6 +1,5 @@
 """A commented configuration, from the scans that were found."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +8,10 @@ from neurofront.bids.mri import Choice, choose_mri
 from neurofront.bids.scans import Scan, find_scans
 from neurofront.bids.timeline import Timeline, session_order
 from neurofront.bids.visits import Candidate, choose_visits
+from neurofront.config.drafting import HEADER, draft_line, printable, quoted
 from neurofront.errors import InputError
 from neurofront.sidecars import beside
 from neurofront.tracers import protein_of
-
-_HEADER = """\
-# Drafted by `neurofront init`. Check it, then: neurofront run THIS_FILE
-# Lengths are in millimetres, and times in years.
-output: results  # relative to this file
-subjects:"""
 
 
 @dataclass(frozen=True)
@@ -39,16 +33,16 @@ class Entry:
 
 def draft_config(root: Path) -> str:
     root = root.resolve() if root.is_dir() else root
-    lines, usable = [_HEADER], []
+    lines, usable = [HEADER, "subjects:"], []
     for entry in _entries(root):
         if entry.has("labels", "t1"):
             usable.append(entry)
-            lines += [f"  {_quoted(entry.name)}:", *(f"    {line}" for line in _entry_lines(entry))]
+            lines += [f"  {quoted(entry.name)}:", *(f"    {line}" for line in _entry_lines(entry))]
         else:
             faults = {f" ({choice.remark})" for choice in entry.mri if choice.scan.kind != "dwi"}
             cause = "no T1w or FreeSurfer labels to read" + "".join(sorted(faults))
             hint = " A PET in MNI space can use `anatomy: template`." if entry.visits else ""
-            lines.append(f"  # {_quoted(entry.name)} is left out: {cause}.{hint}")
+            lines.append(f"  # {quoted(entry.name)} is left out: {cause}.{hint}")
     if not usable:
         remedy = (
             "Give the folder that holds the sub-* folders, and fetch the files if they are links."
@@ -101,24 +95,24 @@ def _for_session(mri: list[Scan], session: str) -> list[Scan]:
 
 def _entry_lines(entry: Entry) -> Iterator[str]:
     for choice in entry.mri:
-        yield _line(f"{choice.scan.kind}: {_files(choice.scan)}", choice.used, choice.remark)
-    yield from (f"# {_printable(problem)}" for problem in entry.problems)
+        yield draft_line(f"{choice.scan.kind}: {_files(choice.scan)}", choice.used, choice.remark)
+    yield from (f"# {printable(problem)}" for problem in entry.problems)
     sessions = {each.scan.session for each in entry.pet}
     is_series = len(sessions) > 1 or len(entry.visits) > 1 or any(c.protein for c in entry.pet)
     if is_series:
-        yield _line("visits:", bool(entry.visits))
+        yield draft_line("visits:", bool(entry.visits))
     for each in entry.pet:
         text = (
-            f"- {{{_visit_keys(each, entry)}}}" if is_series else f"pet: {_quoted(each.scan.path)}"
+            f"- {{{_visit_keys(each, entry)}}}" if is_series else f"pet: {quoted(each.scan.path)}"
         )
-        line = _line(text, not each.passed_over, each.passed_over or _tracer_remark(each))
+        line = draft_line(text, not each.passed_over, each.passed_over or _tracer_remark(each))
         yield f"  {line}" if is_series else line
 
 
 def _visit_keys(each: Candidate, entry: Entry) -> str:
-    keys = [f"pet: {_quoted(each.scan.path)}"]
+    keys = [f"pet: {quoted(each.scan.path)}"]
     if each.tracer:
-        keys.append(f"tracer: {each.tracer if each.protein else _quoted(each.tracer)}")
+        keys.append(f"tracer: {each.tracer if each.protein else quoted(each.tracer)}")
     if each.date:
         keys.append(f"date: {each.date}")
     elif each.year is not None:
@@ -143,21 +137,8 @@ def _files(scan: Scan) -> str:
     if scan.bval and scan.bvec:
         usual = beside(scan.path, ".bval"), beside(scan.path, ".bvec")
         if (scan.bval, scan.bvec) != usual:
-            return "{" + ", ".join(f"{key}: {_quoted(file)}" for key, file in files.items()) + "}"
-    return _quoted(scan.path)
-
-
-def _line(text: str, used: bool, remark: str | None = None) -> str:
-    return ("" if used else "# ") + text + (f"  # {_printable(remark)}" if remark else "")
-
-
-def _quoted(text: object) -> str:
-    return _printable(json.dumps(str(text), ensure_ascii=False))
-
-
-def _printable(text: str) -> str:
-    """With YAML's escapes, so that no line break in a user's text ends a comment."""
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+            return "{" + ", ".join(f"{key}: {quoted(file)}" for key, file in files.items()) + "}"
+    return quoted(scan.path)
 
 
 def _scenario_lines(entries: list[Entry]) -> Iterator[str]:
@@ -194,7 +175,7 @@ def _forecast_lines(protein: str, counts: list[int]) -> Iterator[str]:
         yield f"# {protein}: {{preset: {protein}}}  # needs a PET with a known {protein} tracer"
         return
     some = f"only {having} of {len(counts)} subjects have such a PET: the rest fail this scenario"
-    yield _line(f"{protein}:", True, some if having < len(counts) else None)
+    yield draft_line(f"{protein}:", True, some if having < len(counts) else None)
     yield f"  preset: {protein}  # a forecast from the first {protein} visit"
     if repeated:
         remark = f"needs two visits, as {repeated} of {len(counts)} subjects have"

@@ -8,9 +8,9 @@ from neurofront.config.names import check_name, folded
 from neurofront.config.sections.problems import Refusal
 from neurofront.config.sections.visits import Cohort, TracerScale, Values, Visit
 from neurofront.errors import InputError
+from neurofront.phrases import listed as in_backticks
 from neurofront.sheets.cohort import CohortSubject, Layout, Scan, find_scans, open_cohort
 from neurofront.sheets.families import Wanted
-from neurofront.sheets.headings import listed as in_backticks
 from neurofront.tracers import find_tracer, other_target, protein_of
 from neurofront.tracers.evidence import Statement
 from neurofront.tracers.spelling import compact

@@ -8,7 +8,7 @@ import numpy as np
 from neurofront.errors import InputError
 from neurofront.imaging.io.grid import Volume
 from neurofront.imaging.io.header import ImageFile, open_image
-from neurofront.sheets.headings import listed
+from neurofront.phrases import listed
 from neurofront.sheets.names import is_background, read_names
 
 _MIN_PROBABILITY = 0.25  # as in FSL's usual `maxprob-thr25` images

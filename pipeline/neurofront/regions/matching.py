@@ -7,9 +7,10 @@ from pathlib import Path
 
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy.lookup import GREY, known_labels
+from neurofront.phrases import listed, listing
 from neurofront.regions.spellings import Spellings, spellings_of
 from neurofront.sheets.families import Family, shared_family
-from neurofront.sheets.headings import code_in, is_not_uptake, listed, names_a_region, words
+from neurofront.sheets.headings import code_in, is_not_uptake, names_a_region, words
 
 _MOST_NAMED = 12  # unmatched keys that one message names
 
@@ -145,12 +146,11 @@ def _refuse_few(
 
 
 def _described(keys: list[str], spellings: Spellings) -> str:
-    named = []
-    for key in keys[:_MOST_NAMED]:
-        near = spellings.suggestion(key)
-        named.append(f"`{key}`" + (f" (did you mean `{near}`?)" if near else ""))
-    more = len(keys) - len(named)
-    return ", ".join(named) + (f" and {more} more" if more else "")
+    named = [f"`{key}`" for key in keys]
+    for place, key in enumerate(keys[: _MOST_NAMED + 1]):
+        if near := spellings.suggestion(key):
+            named[place] += f" (did you mean `{near}`?)"
+    return listing(named, _MOST_NAMED, ", ")
 
 
 def _owner(spellings: Spellings) -> str:

@@ -10,9 +10,10 @@ from neurofront.errors import InputError
 from neurofront.imaging.anatomy.lookup import GREY
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.imaging.io.grid import nearest, world_points
+from neurofront.phrases import listed
 from neurofront.regions.atlas import Atlas, read_atlas
 from neurofront.regions.spellings import Spellings, spellings_of
-from neurofront.sheets.headings import listed, side_and_stem
+from neurofront.sheets.headings import side_and_stem
 
 # Half the centres of a 1 mm grid lie on faces of a 2 mm atlas's voxels. This step, in millimetres,
 # settles those ties in world space, so that the atlas's storage order does not.

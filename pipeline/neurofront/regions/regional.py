@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from neurofront.errors import InputError
+from neurofront.phrases import listed
 from neurofront.regions.matching import match_regions
 from neurofront.regions.spellings import Spellings, spellings_of
 from neurofront.sheets.families import Wanted
-from neurofront.sheets.headings import code_in, listed, with_side
+from neurofront.sheets.headings import code_in, with_side
 from neurofront.sheets.long import KEY_COLUMNS
 from neurofront.sheets.numbers import MAX_SUVR, missing_codes
 from neurofront.sheets.regional import Entry, RegionalTable, find_layout

@@ -1,7 +1,6 @@
-"""Numbers and lists as the report writes them."""
+"""Writes numbers as the report shows them."""
 
 import math
-from collections.abc import Sequence
 
 
 def years(value: float | None) -> str:
@@ -20,10 +19,3 @@ def percent(fraction: float) -> str:
     if 0 < fraction < 0.01:
         return "<1%"
     return ">99%" if 0.99 < fraction < 1 else f"{fraction:.0%}"
-
-
-def listing(items: Sequence[str], most: int | None = None) -> str:
-    shown = list(items)
-    if most is not None and len(shown) > most + 1:
-        shown = [*shown[:most], f"{len(shown) - most} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from neurofront.errors import InputError
+from neurofront.phrases import listed
 from neurofront.sheets import long
 from neurofront.sheets.families import Wanted
-from neurofront.sheets.headings import listed, names_a_region, plain, words
+from neurofront.sheets.headings import names_a_region, plain, words
 from neurofront.sheets.numbers import is_missing, is_number, whole_number
 from neurofront.sheets.pivot import pivot
 from neurofront.sheets.sheet import Row, Sheet, is_summary, read_sheet
@@ -184,7 +185,7 @@ def _with_session_columns(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
         person, tracer, day = label.groups() if label else (row.cells[ids], "", "")
         cells = [*row.cells[:ids], person, *row.cells[ids + 1 :], tracer, day]
         rows.append(replace(row, cells=cells))
-    added = "tracer in the session's label", "days in the session's label"
+    added = f"{layout.subject} (tracer)", f"{layout.subject} (days)"
     if not layout.tracer and tracer_column(sheet, None) is None:
         layout = replace(layout, tracer=added[0])
     if not layout.time:

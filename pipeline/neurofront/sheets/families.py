@@ -9,10 +9,10 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 from neurofront.errors import InputError
+from neurofront.phrases import listed
 from neurofront.sheets.headings import (
     FULL_STEMS,
     is_other_quantity,
-    listed,
     names_a_region,
     side_and_stem,
     word_spans,

@@ -144,10 +144,3 @@ def nearest_name(name: str, choices: Iterable[str]) -> str | None:
     by_spelling = {plain(each): each for each in choices if side * side_and_stem(each)[0] >= 0}
     close = difflib.get_close_matches(plain(name), by_spelling, n=1, cutoff=0.7)
     return by_spelling[close[0]] if close else None
-
-
-def listed(items: Iterable[object], most: int = 12) -> str:
-    """Items for a message, in backticks."""
-    quoted = [f"`{item}`" for item in items]
-    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more

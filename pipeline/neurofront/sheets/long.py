@@ -3,14 +3,8 @@
 from collections.abc import Collection
 
 from neurofront.errors import InputError
-from neurofront.sheets.headings import (
-    LEFT,
-    RIGHT,
-    is_not_uptake,
-    is_other_measure,
-    listed,
-    side_and_stem,
-)
+from neurofront.phrases import listed
+from neurofront.sheets.headings import LEFT, RIGHT, is_not_uptake, is_other_measure, side_and_stem
 from neurofront.sheets.numbers import is_missing, is_number, whole_number
 from neurofront.sheets.sheet import Row, Sheet
 from neurofront.tracers.evidence import Statement, field_statement
@@ -43,13 +37,9 @@ def number_share(sheet: Sheet, place: int) -> float:
 
 def value_columns(sheet: Sheet, taken: Collection[int | None], key: str) -> list[int]:
     """The one column of values, or one for each hemisphere. `key` is the setting that names it."""
-    others = [place for place in range(len(sheet.header)) if place not in taken]
-    likely = [p for p in others if number_share(sheet, p) >= 0.5 and not _is_record(sheet, p)]
-    if not likely and len(others) == 1 and not is_other_measure(sheet.header[others[0]]):
-        likely = others
+    likely = likely_values(sheet, taken)
     headings = [sheet.header[place] for place in likely]
-    sides = sorted(map(side_and_stem, headings))
-    if len(likely) == 1 or (sides and sides == [(LEFT, sides[0][1]), (RIGHT, sides[0][1])]):
+    if len(likely) == 1 or is_left_and_right(headings):
         return likely
     if not likely:
         cause = f"has no column of values among {listed(sheet.header)}"
@@ -57,6 +47,19 @@ def value_columns(sheet: Sheet, taken: Collection[int | None], key: str) -> list
     cause = f"has several columns of values: {listed(headings, 30)}"
     remedy = f"Choose one, as in `{{file: {sheet.path.name}, {key}: {headings[0]}}}`."
     raise InputError(sheet.path, cause, remedy)
+
+
+def likely_values(sheet: Sheet, taken: Collection[int | None]) -> list[int]:
+    others = [place for place in range(len(sheet.header)) if place not in taken]
+    likely = [p for p in others if number_share(sheet, p) >= 0.5 and not _is_record(sheet, p)]
+    if not likely and len(others) == 1 and not is_other_measure(sheet.header[others[0]]):
+        return others
+    return likely
+
+
+def is_left_and_right(headings: list[str]) -> bool:
+    sides = sorted(map(side_and_stem, headings))
+    return bool(sides) and sides == [(LEFT, sides[0][1]), (RIGHT, sides[0][1])]
 
 
 def side_word(sheet: Sheet, place: int, places: list[int]) -> str:

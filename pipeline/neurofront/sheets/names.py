@@ -9,7 +9,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from neurofront.errors import InputError
-from neurofront.sheets.headings import listed, plain
+from neurofront.phrases import listed
+from neurofront.sheets.headings import plain
 from neurofront.sheets.long import side_column
 from neurofront.sheets.numbers import is_missing, is_number, whole_number
 from neurofront.sheets.sheet import Sheet, find_delimiter, is_remark, is_summary, read_sheet

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from neurofront.errors import InputError
+from neurofront.phrases import listed
 from neurofront.sheets import long
 from neurofront.sheets.families import Wanted, shared_words
-from neurofront.sheets.headings import is_not_uptake, listed, names_a_region, plain
+from neurofront.sheets.headings import is_not_uptake, names_a_region, plain
 from neurofront.sheets.numbers import (
     is_missing,
     is_number,

@@ -8,7 +8,8 @@ from pathlib import Path
 from statistics import median_low
 
 from neurofront.errors import InputError
-from neurofront.sheets.headings import listed, names_a_region, nearest_name, plain
+from neurofront.phrases import listed
+from neurofront.sheets.headings import names_a_region, nearest_name, plain
 from neurofront.sheets.limits import MAX_CELLS, MAX_COLUMNS, check_size
 from neurofront.sheets.numbers import is_number, whole_number
 from neurofront.sheets.text import DELIMITERS, SPACES, read_table_text, records
@@ -42,6 +43,7 @@ class Sheet:
     delimiter: str
     legacy: bool  # not Unicode, so letters beyond ASCII are a guess
     statements: tuple[Statement, ...] = ()  # from a workbook's name for it, or from its title
+    name: str | None = None  # in a workbook
 
     def other_headings(self, places: Iterable[int | None]) -> list[str]:
         taken = set(places)
@@ -88,7 +90,7 @@ def read_sheet(path: Path, expect: Collection[str] = (), name: str | None = None
         raise InputError(path, "is empty", "Give a table with a header and rows.")
     line, header = known or found[start]
     body = [(n, cells) for n, cells in found[start + 1 :] if cells != header]
-    body = [(n, cells) for n, cells in body if not is_remark(cells)]
+    body = [(n, cells) for n, cells in body if not is_remark(cells) and cells[0] != "#"]
     header = [header[0].lstrip("# "), *header[1:]]
     check_size(path, len(header), MAX_COLUMNS, "columns")
     check_size(path, len(header) * len(body), MAX_CELLS, "cells")
@@ -96,7 +98,7 @@ def read_sheet(path: Path, expect: Collection[str] = (), name: str | None = None
     statements = statements_in(name, f"the sheet's name, `{name}`") if name else ()
     if is_corrected(" ".join(lines[: max(line - 1, 0)][:200])):
         statements += (Statement("pvc", "yes", "the text above the table"),)
-    return Sheet(path, header, line, _rows(header, body), delimiter, legacy, statements)
+    return Sheet(path, header, line, _rows(header, body), delimiter, legacy, statements, name)
 
 
 def _freesurfer_header(lines: list[str]) -> Record | None:

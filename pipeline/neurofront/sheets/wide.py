@@ -8,12 +8,12 @@ from itertools import islice
 from statistics import median
 
 from neurofront.errors import InputError
+from neurofront.phrases import listed
 from neurofront.sheets.families import Wanted, choose_headings, shared_words
 from neurofront.sheets.headings import (
     LEFT,
     RIGHT,
     is_not_uptake,
-    listed,
     names_a_region,
     plain,
     side_and_stem,

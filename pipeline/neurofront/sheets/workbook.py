@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from neurofront.errors import InputError
-from neurofront.sheets.headings import listed, plain
+from neurofront.phrases import listed
+from neurofront.sheets.headings import plain
 from neurofront.sheets.limits import MAX_BYTES, MAX_CELLS, check_size
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx, .xlsb and .ods; of .xls

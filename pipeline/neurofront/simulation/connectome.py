@@ -8,9 +8,10 @@ import numpy as np
 
 from neurofront.config.schema import Connectome
 from neurofront.errors import InputError
+from neurofront.phrases import listed
 from neurofront.regions.matching import match_regions
 from neurofront.regions.parcellation import Parcellation
-from neurofront.sheets.headings import code_in, listed
+from neurofront.sheets.headings import code_in
 from neurofront.simulation.matrix_file import read_matrix, read_order
 
 _STATE_ORDER = "Give `model.connectome.order`: its lookup table, or a list of its regions."

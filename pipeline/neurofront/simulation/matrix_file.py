@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from neurofront.errors import InputError
-from neurofront.sheets.headings import code_in, listed, plain
+from neurofront.phrases import listed
+from neurofront.sheets.headings import code_in, plain
 from neurofront.sheets.names import is_background, read_names
 from neurofront.sheets.numbers import is_missing, is_number, read_number, whole_number
 from neurofront.sheets.sheet import find_delimiter, is_remark

@@ -120,7 +120,7 @@ def choose_scans(
             remedy = f"Add one, or use `preset: {min(proteins)}`."
         cause = f"none shows {wanted or 'amyloid or tau'}" + (f": {found}" if found else "")
         raise InputError("visits", cause, remedy)
-    return _in_order([_with_scale(scan, overrides) for scan in scans])
+    return _in_order([with_scale(scan, overrides) for scan in scans])
 
 
 def visits_fault(
@@ -159,7 +159,7 @@ def _shows(scan: Scan, overrides: Mapping[str, TracerScale]) -> str | None:
     return scale.protein if scale else target_of(scan.tracer)
 
 
-def _with_scale(scan: Scan, overrides: Mapping[str, TracerScale]) -> Scan:
+def with_scale(scan: Scan, overrides: Mapping[str, TracerScale]) -> Scan:
     if scan.visit.concentration:
         return scan
     if scan.tracer is None:

@@ -12,6 +12,7 @@ from neurofront.imaging.anatomy import lookup
 from neurofront.imaging.anatomy.shape import is_blocky
 from neurofront.imaging.io.grid import bounding_box
 from neurofront.imaging.io.header import ImageFile
+from neurofront.phrases import listing
 
 _MAX_CODE = 2**31 - 1 - lookup.OWN_CODES
 _NEAREST = (
@@ -171,6 +172,4 @@ def byte_fault(codes: Codes) -> InputError | None:
 
 
 def listed(codes: Iterable[int]) -> str:
-    ordered = sorted(codes)
-    more = f" and {len(ordered) - 20} more" if len(ordered) > 20 else ""
-    return ", ".join(map(str, ordered[:20])) + more
+    return listing(sorted(codes), 20, ", ")

@@ -52,12 +52,12 @@ class Run:
             return {}
         return load_notes(self.folder, stage)
 
-    def warnings(self, unused: bool = False) -> dict[str, str]:
-        """Each warning with its stage; `unused` adds those of images that the solve didn't read."""
+    def warnings(self) -> dict[str, str]:
+        """Each warning with its stage, without those of images that the solve did not read."""
         stages = {
             "Anatomy": self.notes("anatomy"),
-            "Fibres": self.notes("fibres") if unused or self.uses_fibres else {},
-            "PET": self.notes("suvr") if unused or self.scenario.initial.pet else {},
+            "Fibres": self.notes("fibres") if self.uses_fibres else {},
+            "PET": self.notes("suvr") if self.scenario.initial.pet else {},
             "Atlas": {"warnings": self.atlas_warnings},
             "Model": {"warnings": [PAPERS_CLOCK] * (self.scenario.preset == "alzheimer")},
             "Forecast": self.forecast.notes if self.forecast else {},

@@ -10,8 +10,9 @@ from itertools import pairwise
 
 from neurofront.config.schema import Scenario
 from neurofront.imaging.anatomy.lookup import GREY, known_labels
+from neurofront.phrases import listing
 from neurofront.results.tables import shipped_table
-from neurofront.results.wording import listing, when
+from neurofront.results.wording import when
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from functools import cache
 import numpy as np
 
 from neurofront.imaging.anatomy.lookup import LEFT, RIGHT, Label, Structure, known_labels
+from neurofront.phrases import listing
 from neurofront.results.measures.regions import Region, Timing, never_last, timing
 from neurofront.results.measures.run import Run
 from neurofront.results.measures.staging import Arrival, departures, load_stages, scheme_of
 from neurofront.results.measures.sweep import Sweep
 from neurofront.results.tables import shipped_table
-from neurofront.results.wording import listing, when
+from neurofront.results.wording import when
 
 _CONCENTRATION_MARGIN = 0.02
 _PREFIX = re.compile(r"(?:Left-|Right-|(?P<kind>ctx|wm)[-_][lr]h[-_])?(?P<stem>.*)")

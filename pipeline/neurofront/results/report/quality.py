@@ -1,4 +1,4 @@
-"""Quality control: a picture of each stage, on the same planes."""
+"""Draws the report's quality control, which pictures each stage on the same planes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -73,6 +73,8 @@ def check_images(run: Run, t1: Volume | None) -> list[Check]:
         top = max(2.0, float(np.ceil(2 * brightness_range(suvr.data, brain)[1]) / 2))
         scale = Scale("SUVR (ratio to the reference region)", 0, top, "inferno")
         caption = "Amyloid tracers also bind to healthy white matter: judge the cortex."
+        if not (run.scenario.initial.pet or run.scenario.initial.visit):
+            caption += " This scenario does not use the PET, so its warnings are not given here."
         shown = pictures(suvr, lambda ax, image, _: draw_image(ax, image, (0, top), scale.colours))
         checks.append(Check("SUVR", caption, shown, scale))
     return checks

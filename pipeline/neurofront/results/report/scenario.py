@@ -57,7 +57,7 @@ def write_page(target: Path, run: Run, sweep: Sweep | None, provenance: dict[str
 
 
 def _warnings(run: Run, sweep: Sweep | None) -> dict[str, str]:
-    warnings = run.warnings(unused=True)
+    warnings = run.warnings()
     for number, member in enumerate(sweep.members if sweep else [], 1):
         for sentence in member.warnings:
             warnings.setdefault(sentence, f"Sweep member {number}")

@@ -1,0 +1,1 @@
+"""Shows users what is read from their tables, before any long work."""
