@@ -13,7 +13,7 @@ def listing(items: Iterable[object], most: int | None = None, last: str = " and 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Names from a user's file, each in backticks, with commas between them."""
-    return listing((f"`{item}`" for item in items), most, ", ")
+    return listing((f"`{item}`" for item in items if item != ""), most, ", ")
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -202,3 +202,10 @@ def test_an_initial_image_is_taken_as_it_is_in_any_axis_order(study):
     assert warnings == []
     with pytest.raises(InputError, match="from 0 to 1"):
         image_concentration(anatomy, study.image("c.nii", 100 * values))
+
+
+def test_the_zeros_of_a_mask_inside_the_head_are_unseen(study):
+    pet = uptake(150)
+    pet[1:-1, 1:-1, 13:25] = 0
+    assert cortex_suvr(study, pet, reference="white_matter") == pytest.approx(150 / 180)
+    assert np.isnan(study.output("suvr")[4, 4, 18])

@@ -36,6 +36,9 @@ def visit(read, saved):
     [
         ("months", "t", [6, 18]),
         ("days", "DAYS_FROM_ENTRY", [-100, 265.25]),
+        ("days", "days", [900, '"1,265"']),
+        ("days", "days", ["1.100", "1.465"]),
+        ("days", "days", ["1.500", "366.750"]),
         ("year", "Month_bl", [0, 12]),
         ("year", "days_since_baseline", [0, 365.25]),
         ("year", "AgeMonths", [840, 852]),

@@ -99,6 +99,18 @@ def test_own_levels_need_the_key_before_a_table_is_divided(cohort, suvrs):
     assert divided.common == pytest.approx([CENTILOID_OF_1_25])
 
 
+def test_a_tracer_of_ones_own_is_not_read_from_an_undivided_table(cohort, suvrs):
+    own = {"X1": {"protein": "amyloid", "floor": 1, "ceiling": 2}}
+    with pytest.raises(InputError, match="WHOLECEREBELLUM_SUVR"):
+        cohort("amyloid", [{"WHOLECEREBELLUM_SUVR": 1.2} | suvrs(1.5)], tracers=own, tracer="X1")
+
+
+def test_a_column_for_any_part_of_the_cerebellum_divides_nothing_but_is_checked(cohort, suvrs):
+    seen = cohort("amyloid", [{"Cerebellum": 1.2} | suvrs(1.5)])
+    assert seen.suvr == pytest.approx([1.5]) and seen.common is None
+    assert cohort("amyloid", [{"Cerebellum": 0.9} | suvrs(1.5)]).common
+
+
 @pytest.mark.parametrize("own", [{}, {"floor": 0.6}, {"ceiling": 1.3}, OWN["florbetapir"]])
 def test_own_levels_do_not_silence_the_check_on_the_cerebellum(cohort, suvrs, own):
     against_white = times(suvrs(1.25, 0.88), 0.68)
@@ -198,6 +210,7 @@ def test_every_assumption_is_stated_with_its_source(cohort, suvrs):
         "The SUVRs are relative to the inferior cerebellar cortex: that is the tracer's usual one, "
         "and nothing names another. "
         "The values are taken as without partial-volume correction, since nothing says otherwise. "
+        "The table's regions are placed on the template, by their names. "
         "The times under `Years` are years."
     )
 

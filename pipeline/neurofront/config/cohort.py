@@ -1,6 +1,9 @@
 """The rows of a cohort's table, as subjects with visits."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,7 +35,8 @@ def enrol(
     """
     path = cohort.file
     enrolled: dict[str, Enrolled] = {}
-    table, ignored = _read(cohort, tracers)
+    with _without_collection():
+        table, ignored = _read(cohort, tracers)
     names = {key: key.removeprefix("sub-") for key in table}
     in_table = set(names.values())
     unjoined = {name: None for name in listed if name not in in_table}
@@ -52,6 +56,18 @@ def enrol(
             name = re.sub(r"[^\w-]", "_", name)[:20] + f"-{len(enrolled) + 1}"
         enrolled[name] = rows
     return enrolled, ignored
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large table is millions of lists, none garbage, which the collector would keep visiting."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read(cohort: Cohort, tracers: dict[str, TracerScale]) -> tuple[dict[str, Enrolled], list[str]]:

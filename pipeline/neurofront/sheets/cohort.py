@@ -184,7 +184,7 @@ def _with_session_columns(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
     for row, label in zip(sheet.rows, labels, strict=True):
         person, tracer, day = label.groups() if label else (row.cells[ids], "", "")
         cells = [*row.cells[:ids], person, *row.cells[ids + 1 :], tracer, day]
-        rows.append(replace(row, cells=cells))
+        rows.append(row._replace(cells=cells))
     added = f"{layout.subject} (tracer)", f"{layout.subject} (days)"
     if not layout.tracer and tracer_column(sheet, None) is None:
         layout = replace(layout, tracer=added[0])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from statistics import median_low
+from typing import NamedTuple
 
 from neurofront.errors import InputError
 from neurofront.phrases import listed
@@ -25,8 +26,7 @@ _GTM_HEADER = "Index SegId StructName Class NVoxels Variance_reduction GTM_uptak
 Record = tuple[int, list[str]]
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """`cells` are as many as the header's. `flaw` says why they may not be under the right ones."""
 
     line: int
@@ -89,8 +89,7 @@ def read_sheet(path: Path, expect: Collection[str] = (), name: str | None = None
     if start is None:
         raise InputError(path, "is empty", "Give a table with a header and rows.")
     line, header = known or found[start]
-    body = [(n, cells) for n, cells in found[start + 1 :] if cells != header]
-    body = [(n, cells) for n, cells in body if not is_remark(cells) and cells[0] != "#"]
+    body = [each for each in found[start + 1 :] if each[1] != header and _is_row(each[1])]
     header = [header[0].lstrip("# "), *header[1:]]
     check_size(path, len(header), MAX_COLUMNS, "columns")
     check_size(path, len(header) * len(body), MAX_CELLS, "cells")
@@ -173,6 +172,10 @@ def is_remark(cells: list[str]) -> bool:
     return first[:3] in ("---", "===") and not "".join(cells).strip("-=+ ")
 
 
+def _is_row(cells: list[str]) -> bool:
+    return cells[0].isalnum() or not (is_remark(cells) or cells[0] == "#")
+
+
 def _hits(cells: list[str], expect: Collection[str]) -> int:
     if len(cells) < 2 or cells[0].endswith(":"):  # "Subject:" starts a note above the table
         return 0
@@ -210,6 +213,9 @@ def _rows(header: list[str], body: list[Record]) -> list[Row]:
     usual = median_low(len(cells) for _, cells in body) if body else width
     rows = []
     for line, cells in body:
+        if len(cells) == width:
+            rows.append(Row(line, cells))
+            continue
         flaw = None
         pushed = len(cells) > max(width, usual) and any(cells[needed:])
         if any(cells[width:]) or pushed or len(cells) < needed:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from neurofront.errors import InputError
 from neurofront.sheets.dates import Reading, read_dates
 from neurofront.sheets.headings import words
-from neurofront.sheets.numbers import is_missing, is_number, read_number
+from neurofront.sheets.numbers import is_missing, is_number, may_be_thousands, read_number
 from neurofront.sheets.sheet import Row, Sheet
 from neurofront.sheets.wide import cell_at, no_number
 from neurofront.tracers.evidence import Statement
@@ -34,6 +34,7 @@ class Times:
     unit: str  # `date`, or a unit of time
     dates: dict[str, Reading]
     warnings: list[str]
+    thousands: bool = False  # whether 1,200 and 1.200 mean 1200
 
     @property
     def statements(self) -> tuple[Statement, ...]:
@@ -57,7 +58,8 @@ class Times:
         if self.unit != "date":
             if not is_number(cell):
                 raise no_number(sheet, row, place)
-            return None, (read_number(cell) or 0.0) / _IN_A_YEAR[self.unit]
+            factor = 1000 if self.thousands and may_be_thousands(cell) else 1
+            return None, factor * (read_number(cell) or 0.0) / _IN_A_YEAR[self.unit]
         reading = self.dates[cell]
         if reading.date is None:
             remedy = "Write it as YYYY-MM-DD"
@@ -88,13 +90,19 @@ def find_times(sheet: Sheet, key: str, place: int | None, rows: list[Row]) -> Ti
         return Times(sheet, place, key, read_dates(cells), [])
     unit, heading = "years" if key == "year" else key, sheet.header[place]
     named = unit_in(heading) or unit
-    if named == unit:
-        return Times(sheet, place, unit, {}, [])
-    finding = f"`{heading}` is given as `{key}`, but its heading says {named}"
-    if key != "year":
+    finding, warnings = f"`{heading}` is given as `{key}`, but its heading says {named}", []
+    if named != unit and key != "year":
         raise InputError(sheet.path, finding, "Correct the key, or rename the column.")
-    # Release 0.2.0 had no other key for a number.
-    remedy = "" if named == "weeks" else f" To confirm that, name it as `{named}`."
-    return Times(
-        sheet, place, named, {}, [f"{sheet.path.name}: {finding}, and was read so.{remedy}"]
-    )
+    if named != unit:  # release 0.2.0 had no other key for a number
+        remedy = "" if named == "weeks" else f" To confirm that, name it as `{named}`."
+        warnings.append(f"{sheet.path.name}: {finding}, and was read so.{remedy}")
+    thousands = named == "days" and _has_thousands_marks({row.cells[place] for row in rows})
+    return Times(sheet, place, named, {}, warnings, thousands)
+
+
+def _has_thousands_marks(days: set[str]) -> bool:
+    """Whether every mark in a column of days stands as in 1,200, and none as in 0.5 or 365.250."""
+    marked = [cell for cell in days if is_number(cell) and re.search("[.,]", cell)]
+    fit = all(may_be_thousands(cell) and abs(read_number(cell) or 0) < 50 for cell in marked)
+    has_bare = any(re.fullmatch(r"[-+]?\d{1,3}", cell) for cell in days)
+    return fit and (has_bare or not all(cell.endswith("000") for cell in marked))

@@ -220,10 +220,10 @@ def _statements(
 
 
 def reference_column(name: str) -> str | None:
-    """The reference region that a column is there to measure; `reference` if it names none."""
+    """The reference region that a column measures, or just `reference` or `cerebellum`."""
     side, stem = side_and_stem(name)
-    if stem in ("ref", "reference"):
-        return None if side else "reference"
+    if stem in ("ref", "reference", "cerebellum"):
+        return None if side else {"ref": "reference"}.get(stem, stem)
     # FreeSurfer's cerebellar cortex is listed as a region, whatever the reference.
     if side or stem == "cerebellumcortex":
         return None

@@ -24,6 +24,7 @@ from neurofront.sheets.limits import MAX_BYTES, MAX_CELLS, check_size
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx, .xlsb and .ods; of .xls
 SAVE_AS = "Save the sheet as `CSV UTF-8`, and give that file."
+_STRAY_CELLS = f"Delete any stray cells far from the table. Or: {SAVE_AS}"
 _MAX_MEMORY = 3_000_000_000
 _HEADER_ROWS = 60
 
@@ -37,7 +38,7 @@ def read_workbook(path: Path, sheet: str | None, expect: Collection[str]) -> tup
         cause = f"is a workbook that needs over the limit of {_MAX_MEMORY / 1e9:g} GB to unpack"
         if b"memory" not in done.stderr.lower():
             cause = "is a workbook that cannot be read"
-        raise InputError(path, cause, f"Delete any stray cells far from the table. Or: {SAVE_AS}")
+        raise InputError(path, cause, _STRAY_CELLS)
     first, _, text = done.stdout.decode().partition("\n")
     answer = json.loads(first)
     if "error" in answer:
@@ -71,14 +72,22 @@ def _convert(path: Path, name: str | None, expect: list[str]) -> tuple[str, str]
         with path.open("rb") as file:  # by its content, whatever its suffix
             sheet = _choose(path, CalamineWorkbook.from_filelike(file), name, expect)
     except (CalamineError, zipfile.BadZipFile) as error:
+        if "limit" in str(error):  # calamine's own, which is higher than ours
+            raise _too_many_cells(path) from error
         cause = "is damaged, has a password, or is no workbook (.xlsx, .ods or .xls)"
         raise InputError(path, cause, SAVE_AS) from error
-    check_size(path, sheet.height * sheet.width, MAX_CELLS, "cells")
+    if sheet.height * sheet.width > MAX_CELLS:
+        raise _too_many_cells(path)
     text = io.StringIO()
     text.write("\n" * (sheet.start or (0, 0))[0])  # so that lines are the sheet's row numbers
-    rows = (map(_as_text, row) for row in sheet.to_python())
+    rows = (map(_as_text, row) if row.count("") < len(row) else () for row in sheet.to_python())
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     return sheet.name, text.getvalue()
+
+
+def _too_many_cells(path: Path) -> InputError:
+    cause = f"has a sheet that spans more than the limit of {MAX_CELLS:,} cells"
+    return InputError(path, cause, _STRAY_CELLS)
 
 
 def _choose(path: Path, book: Any, name: str | None, expect: list[str]) -> Any:

@@ -27,8 +27,8 @@ _ROUNDING = 0.0051  # of a reference's own column, which is 1
 # template's labels, rPOP's averages read 0.92 in the whole cerebellum where its standard mask reads
 # 1. Amyloid tracers bind to white matter, so the cortex alone then reads less than 1.
 _EXPECTED = {
-    WHOLE: {WHOLE: (0.85, 1.05), GREY: (0.72, 0.99)},
-    INFERIOR: {GREY: (0.85, 1.25), WHOLE: (0.85, 1.25)},
+    WHOLE: {WHOLE: (0.85, 1.05), GREY: (0.72, 0.99), "cerebellum": (0.72, 1.05)},
+    INFERIOR: {GREY: (0.85, 1.25), WHOLE: (0.85, 1.12), "cerebellum": (0.85, 1.08)},
 }
 _ANY_CEREBELLAR = (0.72, 1.25)
 _AS_ITS_OWN_REFERENCE = (0.9, 1.05)  # the cerebellar cortex, on labels other than the user's
@@ -43,6 +43,7 @@ class Evidence:
     statements: Sequence[Statement] = ()
     columns: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # heading and value
     uptake: Mapping[str, float] = field(default_factory=dict)  # as measured on the anatomy
+    is_table: bool = False
     displacement: float | None = None  # of an image, in millimetres
     divided_by: tuple[str, bool] | None = None  # a raw PET's reference, and whether it is usual
 
@@ -82,7 +83,7 @@ def calibrate(scan: Scan, evidence: Evidence) -> Calibration:
 
 
 def reference_title(reference: str) -> str:
-    if reference in ("pons", "brainstem", "white_matter", "cerebellar_crus"):
+    if reference in ("pons", "brainstem", "cerebellum", "white_matter", "cerebellar_crus"):
         return "the " + reference.replace("_", " ")
     return _TITLES.get(reference, f"`{reference}`")
 
@@ -184,7 +185,7 @@ def _stated_references(scan: Scan, evidence: Evidence) -> dict[str, str]:
         return {scan.visit.reference: "the key `reference`"}
     stated = {each.value: each.source for each in evidence.statements if each.aspect == "reference"}
     for name, (heading, value) in evidence.columns.items():
-        if value == 1 and name not in ("reference", *_undivided(evidence)):
+        if value == 1 and name not in ("reference", "cerebellum", *_undivided(evidence)):
             stated.setdefault(name, f"the value 1 under `{heading}`")
     return stated
 
@@ -193,9 +194,8 @@ def _dividing_column(
     scan: Scan, scale: Scale, evidence: Evidence, wanted: str | None, stated: Mapping[str, str]
 ) -> str | None:
     """The reference whose column a table's values are to be divided by."""
-    usual, undivided = scale.built_in and scale.built_in.reference, _undivided(evidence)
-    target = wanted or usual
-    candidates = [target] if target else []
+    target = wanted or (WHOLE if scale.protein == "amyloid" else INFERIOR)
+    candidates, undivided = [target], _undivided(evidence)
     if target == INFERIOR and INFERIOR not in stated:
         candidates.append(GREY)
     for name in (*candidates, "reference"):
@@ -272,9 +272,13 @@ def _check_correction(found: Calibration, scan: Scan, scale: Scale, evidence: Ev
 
 
 def _check_space(found: Calibration, scan: Scan, evidence: Evidence) -> None:
-    if evidence.displacement is None:
-        return
     anatomy = "the template" if scan.on_template else "the subject's anatomy"
+    if evidence.displacement is None:
+        if evidence.is_table:
+            found.assumptions.append(
+                f"The table's regions are placed on {anatomy}, by their names."
+            )
+        return
     named = next((each for each in evidence.statements if each.aspect == "space"), None)
     remedy = "Warp it to MNI space, or give the subject's own `labels` or `t1`."
     if evidence.displacement >= _MISPLACED_MM:
@@ -282,13 +286,11 @@ def _check_space(found: Calibration, scan: Scan, evidence: Evidence) -> None:
     elif named and scan.on_template:
         why = f"{named.source} gives its space as {named.value}"
     else:
-        found.assumptions.append(f"The image is taken to lie on {anatomy}, as its header puts it.")
+        found.assumptions.append(f"The image is taken to lie on {anatomy}.")
         return
     remedy = remedy if scan.on_template else "Register it, or give it as `pet` with `align: rigid`."
     finding = f"{scan.origin} does not lie on {anatomy}: {why}. Its regions are misplaced"
-    found.assumptions.append(
-        f"The image was read where its header puts it, which is off {anatomy}."
-    )
+    found.assumptions.append(f"The image was read as it lies, which is off {anatomy}.")
     if scan.scale:
         found.withhold(scan.scale, finding, remedy)
     else:

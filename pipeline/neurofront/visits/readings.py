@@ -50,7 +50,7 @@ def read_scan(scan: Scan, suvr_path: Path | None, sites: Sites, anatomy: Anatomy
     source = scan.visit.values
     if source is None:
         assert suvr_path is not None
-        return _read_raw(scan, suvr_path, sites)
+        return _read_raw(scan, suvr_path, sites, anatomy)
     if source.is_image:
         return _read_image(scan, source, sites, anatomy)
     return table_reading(scan, name_regions(scan, sites), sites, anatomy)
@@ -76,18 +76,25 @@ def table_reading(scan: Scan, named: Named, sites: Sites, anatomy: Anatomy) -> R
     values = np.array([found.get(code, np.nan) for code in sites.codes.tolist()])
     of_file = file_statements(scan.visit.file) if scan.visit.file else scan.visit.evidence or ()
     uptake = table_uptake(found, sites, anatomy)
-    evidence = Evidence((*named.statements, *of_file), reference_columns(named), uptake)
+    evidence = Evidence((*named.statements, *of_file), reference_columns(named), uptake, True)
     return _reading(scan, values, None, sites, evidence, named.warnings)
 
 
-def _read_raw(scan: Scan, suvr_path: Path, sites: Sites) -> Reading:
+def _read_raw(scan: Scan, suvr_path: Path, sites: Sites, anatomy: Anatomy) -> Reading:
     assert scan.visit.file is not None
     notes = load_notes(suvr_path.parents[1], suvr_path.name.removesuffix(".nii.gz"))
     statements = [each for each in file_statements(scan.visit.file) if each.aspect == "pvc"]
     reference = Path(notes["reference"]).name  # a mask's folder is no part of a report
-    evidence = Evidence(statements, divided_by=(reference, notes["usual_reference"]))
-    voxels = _at_voxels(scan, load_saved(suvr_path).data, sites)
-    return _voxel_reading(scan, voxels, sites, evidence, notes["warnings"])
+    suvr = load_saved(suvr_path)
+    evidence = Evidence(
+        statements,
+        # The alignment to a subject's own anatomy has checks of its own.
+        displacement=displacement(suvr, anatomy) if scan.on_template else 0.0,
+        divided_by=(reference, notes["usual_reference"]),
+    )
+    return _voxel_reading(
+        scan, _at_voxels(scan, suvr.data, sites), sites, evidence, notes["warnings"]
+    )
 
 
 def _read_image(scan: Scan, source: Values, sites: Sites, anatomy: Anatomy) -> Reading:

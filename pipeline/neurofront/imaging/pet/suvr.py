@@ -27,6 +27,7 @@ from neurofront.tracers import Tracer, find_tracer
 from neurofront.tracers.scans import target_of
 
 DEFAULT_REFERENCE = "whole_cerebellum"
+_MASKED_MM3 = 2000  # no reconstruction leaves a patch of exact zeros this large inside a head
 
 
 def own_pet(subject: Subject, pet: Pet) -> tuple[Pet, Tracer | None, bool]:
@@ -129,8 +130,10 @@ def _mean_uptake(image: ImageFile, weights: list[float]) -> Volume:
 
 
 def _without_padding(uptake: Volume) -> Volume:
-    """NaN for zeros joined to the image's edge: reslicing leaves them where the view ended."""
+    """NaN for the zeros that reslicing leaves at the image's edge, and for those of a mask."""
     blank = (uptake.data == 0) | np.isnan(uptake.data)
     pieces, _ = scipy.ndimage.label(np.pad(blank, 1, constant_values=True))
-    padding = pieces[1:-1, 1:-1, 1:-1] == pieces[0, 0, 0]
+    is_padding = np.bincount(pieces.ravel()) * uptake.spacing.prod() > _MASKED_MM3
+    is_padding[[0, pieces[0, 0, 0]]] = False, True
+    padding = is_padding[pieces[1:-1, 1:-1, 1:-1]]
     return Volume(np.where(padding, np.nan, uptake.data), uptake.affine)
