@@ -1,12 +1,14 @@
 """Random problems over the supported range, each with a converged voxel reference.
 
-Starts, phantoms and maps of vulnerability are synthetic. A reference's cost rises steeply as its
-fronts sharpen, so a draw gets the widest window that `effort` pays for, or none.
+Starts, phantoms, regions, connectomes and maps of vulnerability or capacity are synthetic. A
+reference's cost rises steeply as its fronts sharpen, so a draw gets the widest window that `effort`
+pays for, or none.
 """
 
 import importlib.util
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -17,11 +19,36 @@ from scipy import ndimage
 
 # Taken in turn. A slice is a window on real anatomy, and a block is such a window in 3D.
 KINDS = "slice", "band", "slice", "slice", "block", "slice", "band", "slice", "shell", "slice"
+TERMS = "capacity", "clearance", "treatment", "connectome", "all"
 _WIDTHS = {2: (96, 72, 56, 44, 36, 28, 22, 16), 3: (22, 18, 15, 12, 10)}  # in voxels
 _CELL = 0.55  # the finer reference's edge, in lengths of the steepest tail
 _ORDER = 1.5  # between that of smooth fronts, 2, and that of rough interfaces, 1
 _COUNTED = 0.93  # of the duration: later voxels may not activate in the other solver
 _DOUBT = 0.01  # the most that extrapolation may move a reference, of the mean time
+_MEAN_DOUBT = 0.005  # and a final regional mean
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The equation's terms beyond diffusion and growth."""
+
+    name: str
+    regions: np.ndarray  # an image of codes from 1, and 0 for none
+    capacity: np.ndarray | None = None
+    clearance: tuple[float, float] = (0.0, 0.0)
+    treatment: tuple[float, float, float] | None = None  # a clearance, from a year until another
+    weights: np.ndarray | None = None  # of the connectome; rows are sources
+    rates: tuple[float, float] = (0.0, 0.0)  # retrograde and anterograde
+
+    @property
+    def inflow(self) -> np.ndarray:
+        if (w := self.weights) is None:
+            return np.zeros((self.regions.max(),) * 2)
+        return (self.rates[0] * w + self.rates[1] * w.T) / w.sum(axis=1).mean()
+
+    @property
+    def loss(self) -> float:
+        return max(self.clearance) + self.inflow.sum(axis=1).max()
 
 
 @dataclass(frozen=True)
@@ -41,6 +68,7 @@ class Draw:
     sigma: float = 4.0
     peak: float = 0.5
     vulnerability: np.ndarray | None = None
+    terms: Terms | None = None
 
     @property
     def dimension(self) -> int:
@@ -62,14 +90,22 @@ class Draw:
     @property
     def tail(self) -> float:
         """The shortest length over which c can fall by e, in mm."""
-        return float(np.sqrt(min(self.d_ext) / max(self.growth.max(), 8 / self.years)))
+        loss = self.terms.loss if self.terms else 0
+        return float(np.sqrt(min(self.d_ext) / max(self.growth.max(), 8 / self.years, loss)))
 
     @property
     def limit(self) -> float:
         """The error that is promised, over the mean time."""
-        if self.kind in ("band", "shell"):
+        if self.kind in ("band", "shell") and not self.terms:
             return 0.03
-        return 0.01 if self.dimension == 3 and not self.seeded else 0.02
+        return 0.01 if self.dimension == 3 and not (self.seeded or self.terms) else 0.02
+
+    def means(self, image: np.ndarray) -> np.ndarray:
+        """In each region, and in each tissue's remainder."""
+        inside = self.tissue > 0
+        code = np.where(self.terms.regions, self.terms.regions, -self.tissue)[inside]
+        region = np.unique(code, return_inverse=True)[1]
+        return np.bincount(region, image[inside]) / np.bincount(region)
 
 
 @dataclass(frozen=True)
@@ -77,39 +113,54 @@ class Reference:
     times: np.ndarray  # extrapolated from two refinements
     doubt: float  # how far that moved the finer one, of the mean time
     refine: int
+    means: np.ndarray | None = None  # the final regional ones, for a draw with terms
+    mean_doubt: float = 0.0
 
 
 def error(times: np.ndarray, reference: np.ndarray, years: float) -> tuple[float, float]:
     """Mean absolute and signed, of the mean time, where either activates; never is the end."""
     both = np.nan_to_num([times, reference], nan=years)
     ours, theirs = both[:, both.min(axis=0) < _COUNTED * years]
+    if not np.abs(ours - theirs).any():
+        return 0.0, 0.0
     return np.abs(ours - theirs).mean() / theirs.mean(), (ours - theirs).mean() / theirs.mean()
 
 
-def make_draw(shared: Path, seed: int, number: int, effort: float) -> tuple[Draw, Reference, int]:
+def make_draw(
+    shared: Path, seed: int, number: int, effort: float, terms: bool = False
+) -> tuple[Draw, Reference, int]:
     """The first attempt that activates and has a converged reference, and how many did not."""
-    kind = KINDS[number % len(KINDS)]
+    kind, name = KINDS[number % len(KINDS)], TERMS[(number + number // len(KINDS)) % len(TERMS)]
     for attempt in range(1000):
         for width in _WIDTHS[3 if kind in ("block", "shell") else 2]:
-            draw = _random(shared, kind, width, np.random.default_rng([seed, number, attempt]))
+            draw = _random(
+                shared, kind, width, rng := np.random.default_rng([seed, number, attempt])
+            )
+            if terms:
+                draw = _with_terms(draw, name, np.random.default_rng([seed, number, attempt, 1]))
             if _work(draw, _refinements(draw)[1]) <= effort * (draw.dimension - 1):
                 break
         else:
             continue
-        rough = voxel_times(shared, draw, max(1, _refinements(draw)[1] // 3))[draw.tissue > 0]
+        rough = voxel_solution(shared, draw, max(1, _refinements(draw)[1] // 3))[0][draw.tissue > 0]
         if (rough > 0).mean() < 0.1 or (rough == 0).sum() > (rough > 0).sum():
             continue
-        draw = replace(draw, years=min(draw.years, 1.25 * float(np.nanmax(rough))))
+        years = min(draw.years, 1.25 * float(np.nanmax(rough)))
+        draw = _ending_early(draw, years, rng) if terms else replace(draw, years=years)
         reference = converge(shared, draw, *_refinements(draw))
-        if reference.doubt <= _DOUBT:
+        if reference.doubt <= _DOUBT and reference.mean_doubt <= _MEAN_DOUBT:
             return draw, reference, attempt
     raise RuntimeError("no draw is affordable: raise the effort")
 
 
 def converge(shared: Path, draw: Draw, coarse: int, fine: int) -> Reference:
-    first, second = (voxel_times(shared, draw, refine) for refine in (coarse, fine))
-    times = extrapolate(first, second, fine / coarse, draw.years)
-    return Reference(times, error(second, times, draw.years)[0], fine)
+    first, second = (voxel_solution(shared, draw, refine) for refine in (coarse, fine))
+    times = extrapolate(first[0], second[0], fine / coarse, draw.years)
+    reference = Reference(times, error(second[0], times, draw.years)[0], fine)
+    if not draw.terms:
+        return reference
+    shift = draw.means(second[1] - first[1]) / ((fine / coarse) ** _ORDER - 1)
+    return replace(reference, means=draw.means(second[1]) + shift, mean_doubt=np.abs(shift).max())
 
 
 def extrapolate(first: np.ndarray, second: np.ndarray, ratio: float, years: float) -> np.ndarray:
@@ -118,7 +169,8 @@ def extrapolate(first: np.ndarray, second: np.ndarray, ratio: float, years: floa
     return np.where(times > years, np.nan, np.maximum(times, 0))
 
 
-def voxel_times(shared: Path, draw: Draw, refine: int, steps: int | None = None) -> np.ndarray:
+def voxel_solution(shared: Path, draw: Draw, refine: int, steps: int | None = None) -> np.ndarray:
+    """The images of activation time and of final concentration."""
     solver, d = _voxel_solver(shared), draw.dimension
     solver.PEAK, solver.SIGMA = draw.peak, draw.sigma
     part = 0 if d == 2 else slice(None)
@@ -130,8 +182,48 @@ def voxel_times(shared: Path, draw: Draw, refine: int, steps: int | None = None)
     model = solver.Model(draw.d_ext, draw.d_axn, alpha, draw.floor, draw.threshold, draw.years)
     start = draw.start[-d:] if draw.seeded else draw.start[part]
     fibres, dt = draw.fibres[part][..., -d:], draw.years / (steps or _steps(draw, refine))
-    times = solver.activation(tissue, fibres, draw.spacing, start, refine, dt, model)[0]
-    return times.reshape(draw.tissue.shape)
+    terms = None
+    if given := draw.terms:
+        centres = _CentreCrossings(solver, tissue, refine, draw.threshold, dt)
+        model = replace(model, clearance=given.clearance, threshold=centres)
+        capacity = np.ones(draw.tissue.shape) if given.capacity is None else given.capacity
+        images = capacity[part], given.regions[part] - 1
+        terms = solver.Terms(given.treatment or (0, 0, 0), *images, given.inflow)
+    found = solver.activation(tissue, fibres, draw.spacing, start, refine, dt, model, terms)
+    if terms:
+        found[0][tissue > 0] = centres.times
+    return np.reshape(found, (2, *draw.tissue.shape))
+
+
+class _CentreCrossings:
+    """Stands in for the voxel solver's threshold, and so sees the concentration at each step.
+
+    That solver averages the times of the nodes around a voxel's centre. Where a treatment turns a
+    front back, the times jump, and their average is no crossing at all. This averages c instead.
+    """
+
+    def __init__(
+        self, solver: Any, tissue: np.ndarray, refine: int, threshold: float, dt: float
+    ) -> None:
+        d, middle = tissue.ndim, sorted({(refine - 1) // 2, refine // 2})
+        inside = np.kron(tissue > 0, np.ones((refine,) * d, bool))
+        nodes = solver.number_nodes(inside, np.array(list(product([0, 1], repeat=d))))
+        cell, first = np.cumsum(inside).reshape(inside.shape) - 1, refine * np.argwhere(tissue)
+        self.nodes = np.hstack([nodes[cell[*(first + at).T]] for at in product(middle, repeat=d)])
+        self.threshold, self.dt, self.course = threshold, dt, []
+
+    def __array_ufunc__(self, ufunc: np.ufunc, _: str, c: np.ndarray, __: object) -> np.ndarray:
+        if ufunc is np.greater:
+            self.course.append(c[self.nodes].mean(axis=1) - self.threshold)
+        return ufunc(c, self.threshold)
+
+    @property
+    def times(self) -> np.ndarray:
+        excess = np.array([self.course[0], *self.course])
+        step, voxel = (excess[1:] > 0).argmax(axis=0), np.arange(len(self.nodes))
+        low, high = excess[step, voxel], excess[step + 1, voxel]
+        times = self.dt * np.maximum(step - high / np.maximum(high - low, 1e-30), 0)
+        return np.where(high > 0, times, np.nan)
 
 
 def _refinements(draw: Draw) -> tuple[int, int]:
@@ -141,14 +233,17 @@ def _refinements(draw: Draw) -> tuple[int, int]:
 
 
 def _steps(draw: Draw, refine: int) -> int:
-    return int(max(draw.growth.max() * draw.years, 10) * 8 * refine / _refinements(draw)[1]) + 1
+    fastest = draw.growth.max()
+    if terms := draw.terms:
+        fastest = max(fastest, terms.loss + (terms.treatment or [0])[0] / 2)
+    return int(max(fastest * draw.years, 10) * 8 * refine / _refinements(draw)[1]) + 1
 
 
 def _work(draw: Draw, refine: int) -> float:
     """Roughly the seconds that a reference takes."""
     steps, d = _steps(draw, refine), draw.dimension
     stiffness = np.add(draw.d_ext, draw.d_axn).max() * (refine / draw.spacing) ** 2
-    stages = 2 + max(3, np.sqrt(8 * stiffness * draw.years / steps))
+    stages = (8 if draw.terms else 2) + max(3, np.sqrt(8 * stiffness * draw.years / steps))
     return (draw.tissue > 0).sum() * refine**d * steps * stages * (1e-8 if d == 2 else 2e-8)
 
 
@@ -187,6 +282,66 @@ def _random(shared: Path, kind: str, width: int, rng: np.random.Generator) -> Dr
         *(kind, tissue, fibres, spacing, d_ext, d_axn, (alpha[0], alpha[1]), start, float(years)),
         *(threshold, sigma, peak, vulnerability if varied else None),
     )
+
+
+def _with_terms(draw: Draw, name: str, rng: np.random.Generator) -> Draw:
+    """Rates are drawn relative to the growth, and the threshold to the level that it reaches."""
+
+    def spread(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    def has(term: str) -> bool:
+        return name in (term, "all")
+
+    growth, tissue, threshold = max(draw.alpha), draw.tissue, draw.threshold
+    regions = _regions(tissue, int(rng.integers(4, 16)), rng.random() < 0.4, rng)
+    terms, count = Terms(name, regions), regions.max()
+    if has("capacity"):
+        smooth = np.clip(0.6 + 0.25 * smooth_noise(tissue.shape, 5 / draw.spacing, rng), 0.1, 1)
+        regional = np.r_[1, rng.uniform(0.2, 1, count)][regions]
+        capacity = (smooth, regional, np.full(tissue.shape, rng.uniform(0.2, 1)))[rng.integers(3)]
+        terms = replace(terms, capacity=capacity)
+        threshold *= np.median(capacity[tissue > 0])
+    if has("clearance"):
+        share = spread(0.02, 0.6)
+        clearance = [share * growth * factor for factor in (rng.choice([0.2, 1, 2]), 1)]
+        terms = replace(terms, clearance=tuple(clearance[:: 1 if growth == draw.alpha[1] else -1]))
+        threshold *= 1 - share
+    if has("treatment"):
+        dose, begin = growth * spread(0.3, 10), rng.uniform(0, 0.7) * draw.years
+        terms = replace(terms, treatment=(dose, begin, begin + spread(0.5, 8) / dose))
+    if has("connectome"):
+        weights = rng.lognormal(0, 1.5, (count, count)) * (rng.random((count, count)) < 0.5)
+        weights[0, -1] += 1
+        np.fill_diagonal(weights, 0)
+        rate, share = growth * spread(1e-3, 1), rng.choice([0, 0.5, 0.9])
+        terms = replace(terms, weights=weights, rates=(rate * share, rate * (1 - share)))
+    return replace(draw, terms=terms, threshold=float(threshold))
+
+
+def _ending_early(draw: Draw, years: float, rng: np.random.Generator) -> Draw:
+    """Often with a front still under way, which is when the final means are hardest to get."""
+    years *= rng.uniform(0.5, 1)
+    if treatment := draw.terms.treatment:
+        dose, begin, end = treatment
+        start = begin * years / draw.years / 0.8
+        draw = replace(
+            draw, terms=replace(draw.terms, treatment=(dose, start, start + end - begin))
+        )
+    return replace(draw, years=years)
+
+
+def _regions(
+    tissue: np.ndarray, count: int, in_white: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """Voronoi cells, each of one tissue. Grey matter is covered, and white matter may be."""
+    voxels = np.argwhere((tissue > 0) if in_white or (tissue == 1).sum() < 20 else tissue == 1)
+    centres = rng.choice(voxels, count, replace=False)
+    nearest = np.linalg.norm(voxels[:, None] - centres, axis=2).argmin(axis=1)
+    regions = np.zeros(tissue.shape, int)
+    code = 2 * nearest + tissue[tuple(voxels.T)]
+    regions[tuple(voxels.T)] = 1 + np.unique(code, return_inverse=True)[1]
+    return regions
 
 
 def _anatomy(

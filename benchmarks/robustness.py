@@ -1,9 +1,11 @@
 """A seeded sweep over rates, starts and geometries at `standard`, against the voxel solver.
 
-python benchmarks/robustness.py [--draws 200] [--seed 0] [--effort 0.8] [--only KIND ...]
+python benchmarks/robustness.py [--draws 200] [--seed 0] [--effort 0.8] [--only KIND ...] [--terms]
 
 It fails if a solve breaks down, or if an error above its limit comes without a warning. Every
-seventh draw, and each with an error above 1%, also estimates its error.
+seventh draw, and each with an error above 1%, also estimates its error. With `--terms`, each draw
+has a capacity, a clearance, a treatment, a connectome or all four, and its final regional means are
+scored too.
 """
 
 import pickle
@@ -29,6 +31,7 @@ from neurofront.simulation.record import Record
 from neurofront.simulation.steps import write_record
 
 _LARGE = 0.01  # an error that `estimate_error` must not understate threefold
+_MEAN_LIMIT = 0.01  # on a final regional mean
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,15 @@ class Outcome:
     elements: int = 0
     estimate: float = np.nan  # over the error
     early: int = 0  # voxels that start below the threshold, and activate at 0
+    mean_error: float = 0.0  # of the worst final regional mean
+
+    @property
+    def is_over(self) -> bool:
+        return self.error > self.limit or self.mean_error > _MEAN_LIMIT
 
 
 def solve(draw: Draw, folder: Path, estimate: bool, threads: int) -> tuple[Record, np.ndarray]:
-    """From image files, as a user's run does."""
+    """From image files, as a user's run does. Returns the times and the final c as images too."""
     affine = np.diag([draw.spacing] * 3 + [1])
 
     def image(name: str, data: np.ndarray) -> Path:
@@ -58,7 +66,7 @@ def solve(draw: Draw, folder: Path, estimate: bool, threads: int) -> tuple[Recor
     inputs = folder / "in"
     inputs.mkdir()
     image("in/tissue", layers(draw.tissue)), image("in/fibres", layers(draw.fibres))
-    subject = Subject.model_validate(harness.case_subject(inputs))
+    files = harness.case_subject(inputs)
     pairs = {name: getattr(draw, name) for name in ("d_ext", "d_axn", "alpha")}
     model: dict[str, Any] = {name: {"grey": a, "white": b} for name, (a, b) in pairs.items()}
     if draw.vulnerability is not None:
@@ -75,6 +83,26 @@ def solve(draw: Draw, folder: Path, estimate: bool, threads: int) -> tuple[Recor
         "model": model | {"threshold": draw.threshold},
         "estimate_error": estimate,
     }
+    if terms := draw.terms:
+        codes = np.arange(1, terms.regions.max() + 1)
+        (inputs / "atlas.tsv").write_text("index\tname\n" + "".join(f"{c}\tr{c}\n" for c in codes))
+        atlas = image("in/atlas", layers(terms.regions))
+        files["atlas"] = {"file": atlas, "table": inputs / "atlas.tsv"}
+        settings["model"]["clearance"] = dict(zip(("grey", "white"), terms.clearance, strict=True))
+        if terms.capacity is not None:
+            settings["model"]["capacity"] = image("in/capacity", layers(terms.capacity))
+        if terms.treatment:
+            keys = "clearance", "from", "until"
+            settings["treatment"] = dict(zip(keys, terms.treatment, strict=True))
+        if terms.weights is not None:
+            np.save(inputs / "connectome.npy", terms.weights)
+            settings["model"]["connectome"] = {
+                "file": inputs / "connectome.npy",
+                "order": codes.tolist(),
+                "directed": True,
+                **dict(zip(("retrograde", "anterograde"), terms.rates, strict=True)),
+            }
+    subject = Subject.model_validate(files)
     # A small domain would get finer elements than a brain does. Start from a brain's.
     size = (RESOLUTIONS["standard", draw.dimension].edge / draw.spacing) ** draw.dimension
     coarse = settings | {"mesh": {"elements": max(round((draw.tissue > 0).sum() / size), 1)}}
@@ -83,20 +111,26 @@ def solve(draw: Draw, folder: Path, estimate: bool, threads: int) -> tuple[Recor
     write_fibres(subject, folder)
     write_domain(subject, folder, Scenario.model_validate(coarse), paths[0])
     write_record(subject, folder, Scenario.model_validate(settings), *paths, threads)
-    record, times = Record.load(paths[1]), np.full(draw.tissue.shape, np.nan)
-    times[tuple(Domain.load(paths[0]).voxels.T)] = record.voxel_activation
-    return record, times
+    record, images = Record.load(paths[1]), np.full((2, *draw.tissue.shape), np.nan)
+    images[:, *Domain.load(paths[0]).voxels.T] = record.voxel_activation, record.final(True)
+    return record, images
 
 
 def score(draw: Draw, reference: Reference, estimate: bool, given: Namespace) -> Outcome:
     group = f"{draw.kind}, {'seed' if draw.seeded else 'image'}"
+    if draw.terms:
+        group = f"{draw.terms.name}, {draw.dimension}D"
+
+    def mean_error() -> float:
+        return float(np.abs(draw.means(final) - reference.means).max()) if draw.terms else 0.0
+
     with harness.scratch() as folder:
         try:
-            record, times = solve(draw, folder, estimate, given.cores)
+            record, (times, final) = solve(draw, folder, estimate, given.cores)
         except InputError as failure:
             print(failure)
             return Outcome(group, draw.limit)
-    if error(times, reference.times, draw.years)[0] > _LARGE:
+    if error(times, reference.times, draw.years)[0] > _LARGE or mean_error() > _MEAN_LIMIT:
         # Blame neither side too soon.
         finest = int(1.6 * reference.refine) | 1
         reference = converge(given.shared, draw, reference.refine, finest)
@@ -106,7 +140,8 @@ def score(draw: Draw, reference: Reference, estimate: bool, given: Namespace) ->
             record = solve(draw, folder, True, given.cores)[0]
     notes = record.notes
     both = np.nan_to_num([times, reference.times], nan=draw.years)
-    in_years = np.ptp(both, axis=0)[both.min(axis=0) < draw.years].mean()
+    reached = both.min(axis=0) < draw.years
+    in_years = np.ptp(both, axis=0)[reached].mean() if reached.any() else np.nan
     return Outcome(
         *(group, draw.limit, size, bias),
         warned=any("unresolved" in sentence for sentence in notes["warnings"]),
@@ -114,16 +149,19 @@ def score(draw: Draw, reference: Reference, estimate: bool, given: Namespace) ->
         elements=notes["elements"],
         estimate=notes.get("error_estimate", {}).get("mean", np.nan) / in_years,
         early=0 if draw.seeded else int(((times == 0) & (draw.start < draw.threshold)).sum()),
+        mean_error=mean_error(),
     )
 
 
 def summarise(outcomes: list[Outcome]) -> int:
     """Returns the number of faults."""
-    show("\ngroup", "draws", "median %", "90th %", "worst %", "refined", "warned", "over", "silent")
+    columns = "median %", "90th %", "worst %", "worst mean", "refined", "warned", "over", "silent"
+    show("\ngroup", "draws", *columns)
     for group in [*sorted({o.group for o in outcomes}), "all"]:
         chosen = [o for o in outcomes if group in (o.group, "all") and o.solves]
-        over = [o for o in chosen if o.error > o.limit]
+        over = [o for o in chosen if o.is_over]
         spread = np.percentile([100 * o.error for o in chosen] or [np.nan], [50, 90, 100])
+        spread = *spread, max((o.mean_error for o in chosen), default=np.nan)
         counts = sum(o.solves > 1 for o in chosen), sum(o.warned for o in chosen), len(over)
         show(group, len(chosen), *spread, *counts, silent := sum(not o.warned for o in over))
     broken, early = sum(not o.solves for o in outcomes), sum(o.early for o in outcomes)
@@ -141,19 +179,30 @@ def main() -> None:
         parser.add_argument(name, type=int, default=default)
     parser.add_argument("--effort", type=float, default=0.8, help="seconds for a reference")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the references")
+    parser.add_argument("--terms", action="store_true", help="add the equation's further terms")
     given, outcomes, redrawn = parser.parse_args(), [], 0
     if given.cache:
         given.cache.mkdir(parents=True, exist_ok=True)
-    columns = "tail mm", "doubt %", "error %", "bias %", "solves", "elements", "warned"
+    columns = (
+        "tail mm",
+        "doubt %",
+        "error %",
+        "bias %",
+        "mean error",
+        "solves",
+        "elements",
+        "warned",
+    )
     show("draw", "group", *columns, "estimate / error")
     for number in range(given.draws):
         if KINDS[number % len(KINDS)] not in given.only:
             continue
-        kept = given.cache and given.cache / f"{given.seed}-{given.effort}-{number}.pickle"
+        name = f"{given.seed}-{given.effort}-{number}{'-terms' * given.terms}.pickle"
+        kept = given.cache and given.cache / name
         if kept and kept.exists():
             made = pickle.loads(kept.read_bytes())
         else:
-            made = make_draw(given.shared, given.seed, number, given.effort)
+            made = make_draw(given.shared, given.seed, number, given.effort, given.terms)
             if kept:
                 kept.write_bytes(pickle.dumps(made))
         (draw, reference, attempts), began = made, time.process_time()
@@ -166,6 +215,7 @@ def main() -> None:
             o.group,
             draw.tail,
             *percents,
+            o.mean_error,
             o.solves,
             o.elements,
             o.warned,

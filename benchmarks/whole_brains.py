@@ -13,7 +13,7 @@ from pathlib import Path
 import harness
 import nibabel as nib
 import numpy as np
-from draws import Draw, error, extrapolate, smooth_noise, voxel_times
+from draws import Draw, error, extrapolate, smooth_noise, voxel_solution
 from harness import SEED, show
 from robustness import solve
 
@@ -33,7 +33,9 @@ def make_case(shared: Path, name: str) -> Draw:
 
 def reference(shared: Path, draw: Draw, refine: int, path: Path) -> np.ndarray:
     if not path.exists():
-        np.save(path, voxel_times(shared, draw, refine, int(STEPS_A_YEAR[refine] * draw.years)))
+        np.save(
+            path, voxel_solution(shared, draw, refine, int(STEPS_A_YEAR[refine] * draw.years))[0]
+        )
     return np.load(path)
 
 
@@ -47,7 +49,7 @@ def main() -> None:
         with harness.scratch() as folder:
             (kept := given.keep or folder).mkdir(parents=True, exist_ok=True)
             two, three = (reference(given.shared, draw, r, kept / f"{name}{r}.npy") for r in (2, 3))
-            record, times = solve(draw, folder, given.estimate, given.cores)
+            record, (times, _) = solve(draw, folder, given.estimate, given.cores)
         notes, truth = record.notes, extrapolate(two, three, 3 / 2, draw.years)
         show(name, *(f"{key} {notes[key]}" for key in ("elements", "seconds", "rejected_steps")))
         show("", notes["check"], notes.get("error_estimate"), *notes["warnings"])
