@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neurofront.results.measures.falls import Fall
 from neurofront.results.measures.regions import Region, Timing
 from neurofront.results.measures.staging import load_stages
 from neurofront.results.tables import write_table
@@ -23,12 +24,14 @@ def write_regions(path: Path, regions: Sequence[Region]) -> None:
     columns = ["label", "region", "hemisphere", "tissue", "volume"]
     columns += [field.name for field in fields(Timing)]
     columns += ["final_concentration", "braak_stage", "thal_phase"]
+    columns += [field.name for field in fields(Fall)]
     rows = [
         [
             *(region.label, region.name, region.hemisphere, region.tissue, region.volume),
             *astuple(region.timing),
             region.final_concentration,
             *(stage.get(region.freesurfer_label) for stage in stages),
+            *astuple(region.fall),
         ]
         for region in regions
     ]

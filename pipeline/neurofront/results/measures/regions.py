@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from neurofront.imaging.anatomy.lookup import hemisphere
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
 from neurofront.regions.parcellation import Parcellation
+from neurofront.results.measures.falls import Fall
 from neurofront.sheets.headings import side_and_stem
 from neurofront.simulation.coefficients import cell_codes
 
@@ -39,6 +40,7 @@ class Region:
     timing: Timing
     final_concentration: float
     freesurfer_label: int = 0  # 0 for an atlas's region, whose code is its own
+    fall: Fall = field(default_factory=Fall)  # measured only where the equation has further terms
 
 
 def timing(activation: np.ndarray, volume: np.ndarray) -> Timing:

@@ -12,6 +12,7 @@ from neurofront.imaging.anatomy.tissue import Anatomy, load_anatomy, load_notes
 from neurofront.imaging.io.grid import Volume, load_saved, save_voxels
 from neurofront.meshing.domain import Domain
 from neurofront.regions.values import subject_regions
+from neurofront.results.measures.falls import largest_fall, mean_course
 from neurofront.results.measures.regions import Region, measure_regions, timing
 from neurofront.results.summary import FORMAT_VERSION, without_nan
 from neurofront.simulation.record import Record
@@ -36,6 +37,11 @@ class Run:
     @property
     def uses_fibres(self) -> bool:
         return bool(self.scenario.model.d_axn.grey or self.scenario.model.d_axn.white)
+
+    @property
+    def falling(self) -> list[Region]:
+        """The regions whose mean concentration falls, the deepest fall first."""
+        return sorted((r for r in self.regions if r.fall.depth), key=lambda r: -r.fall.depth)
 
     def image(self, name: str) -> Volume | None:
         """One of the subject's images, such as work/t1, if it exists on the anatomy's grid."""
@@ -93,6 +99,10 @@ def load_run(
         record.cell_activation,
         record.final(),
     )
+    if "terms" in record.notes:
+        courses = (mean_course(record, region.cells, domain.volume) for region in regions)
+        falls = (largest_fall(record, record.times, course) for course in courses)
+        regions = [replace(each, fall=fall) for each, fall in zip(regions, falls, strict=True)]
     forecast = (
         Forecast.load(record_path.with_name("forecast.npz")) if scenario.initial.visit else None
     )

@@ -8,12 +8,15 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from neurofront.results.drawing.figures import INK, TISSUE_COLOURS, draw_means
 from neurofront.results.drawing.pictures import Picture, chart
+from neurofront.results.measures.falls import mean_course, treatments
 from neurofront.results.measures.regions import TISSUES
 from neurofront.results.measures.run import Run
 from neurofront.results.measures.shapes import Shapes
 from neurofront.results.measures.sweep import Sweep
+from neurofront.results.report.order import sided_name
 
 _MOST_POINTS = 1000  # of a curve; more would only make the file larger
+_MOST_CURVES = 4
 
 
 def course_charts(run: Run, sweep: Sweep | None) -> list[Picture]:
@@ -37,10 +40,30 @@ def course_charts(run: Run, sweep: Sweep | None) -> list[Picture]:
 
     means = run.record.means
     rows = np.unique(np.linspace(0, len(means) - 1, _MOST_POINTS).astype(int))
+
+    def draw_tissues(ax: Axes) -> None:
+        draw_means(ax, means[rows])
+        _shade_treatments(ax, run)
+
+    def draw_falls(ax: Axes) -> None:
+        for region in run.falling[:_MOST_CURVES]:
+            course = mean_course(run.record, region.cells, run.domain.volume)
+            ax.plot(run.record.times, course, label=sided_name(region).replace("$", r"\$"))
+        ax.set(xlabel="Time (years)", ylabel="Mean concentration")
+        ax.set(xlim=(0, years[-1]), ylim=(0, None))
+        ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1))
+        _shade_treatments(ax, run)
+
     return [
-        chart("Mean concentration", partial(draw_means, means=means[rows])),
-        chart("Share of the tissue above the threshold", draw_activated),
+        chart("Mean concentration", draw_tissues),
+        chart("Share of the tissue that has activated", draw_activated),
+        *([chart("The regions that fall the most", draw_falls)] if run.falling else []),
     ]
+
+
+def _shade_treatments(ax: Axes, run: Run) -> None:
+    for start, end in treatments(run.record):
+        ax.axvspan(start, end, color=INK, alpha=0.08, lw=0)
 
 
 def shape_charts(shapes: Shapes) -> list[Picture]:

@@ -51,6 +51,12 @@ def plain_name(region: Region) -> str:
     return plain_words(region.name) if region.freesurfer_label in known_labels() else region.name
 
 
+def sided_name(region: Region) -> str:
+    """The same, with its side."""
+    known = region.freesurfer_label in known_labels()
+    return plain_words(region.name, sided=True) if known else region.name
+
+
 def plain_words(name: str, sided: bool = False) -> str:
     label, match = _labels_by_name().get(name), _PREFIX.fullmatch(name)
     if label is None or match is None:

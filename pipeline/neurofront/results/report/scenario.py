@@ -14,7 +14,7 @@ from neurofront.results.measures.shapes import Shapes, measure_shapes
 from neurofront.results.measures.sweep import Sweep
 from neurofront.results.report import charts, quality
 from neurofront.results.report.forecast import forecast_content
-from neurofront.results.report.order import order_regions
+from neurofront.results.report.order import order_regions, sided_name
 from neurofront.results.report.pages import flatten, render
 from neurofront.results.report.viewer import pack_viewer
 
@@ -41,6 +41,7 @@ def write_page(target: Path, run: Run, sweep: Sweep | None, provenance: dict[str
         scales=scales,
         course=charts.course_charts(run, sweep),
         order=order_regions(run, sweep),
+        region_name=sided_name,
         sweep=sweep,
         forecast=run.forecast
         and run.anatomy
