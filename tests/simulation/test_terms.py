@@ -4,6 +4,7 @@ The anatomy is a synthetic strip of four regions, along which everything varies.
 """
 
 import logging
+from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -196,3 +197,24 @@ def test_an_interrupted_solve_with_terms_resumes_to_the_same_bits(strip, tmp_pat
     assert seen[0] > 0.45 and (np.diff(whole.means[:, 0]) > 0).all()
     for name in ("cell_concentration", "cell_activation", "means"):
         assert np.array_equal(getattr(resumed, name), getattr(whole, name), equal_nan=True)
+
+
+def test_tissue_that_a_treatment_stops_at_the_threshold_gets_a_warning(strip, tmp_path):
+    scenario, domain, _ = strip(treatment={"from": 3, "until": 5, "clearance": 3})
+    level = 1 / (1 + 1.5 * np.exp(0.8 * 3))  # grows to the threshold of 0.4 by year 3
+    for start, is_borderline in ((level, True), (0.8 * level, False)):
+        outset = Outset(np.full(192, start), np.ones(192), 1.0, {"floor": 0, "warnings": []})
+        outset = replace(outset, treatments=np.array([[3, 5, 3.0]]))
+        notes = solved(scenario, domain, tmp_path, outset).notes
+        assert any("stalls or falls" in warning for warning in notes["warnings"]) == is_borderline
+
+
+def test_means_are_checked_where_nothing_activates(strip, tmp_path):
+    capacity = np.array([1, 0.9, 0.1, 0.9])
+    given = {"regions": dict(zip(map(str, CODES), capacity, strict=True))}
+    model = {"capacity": given, "threshold": 0.999, "d_ext": 0.5, "alpha": 3}
+    coarse = {"mesh": {"elements": 4}, "solver": {"degree": 2}, "years": 5}
+    scenario, domain, x = strip(model=model, **coarse)
+    record = solved(scenario, replace(domain, element=REGION[x]), tmp_path)
+    assert record.notes["check"]["mean_error"] > 0.01
+    assert "a region's final mean may be off" in record.notes["warnings"][-1]

@@ -82,7 +82,7 @@ class March:
     uncertainty: np.ndarray  # of `activation`, from the jumps between elements
     guarded: np.ndarray  # (elements,): years under guard, while their c could still matter
     gain: np.ndarray  # (elements,): the most by which the mean c has exceeded the start's
-    jumps: np.ndarray  # (elements,): of w around each, at the end
+    jumps: np.ndarray  # (snapshots, elements): of w around each; only where the case has terms
     scheme: Scheme
     dofs: int
     seconds: dict[str, float]
@@ -136,8 +136,9 @@ def march(
     snapshots = [then.coefficients for then in past] + [now.coefficients] * (begin in times)
     running = {"activation": probe.activation, "uncertainty": probe.uncertainty, "guarded": guarded}
     gain, start = np.zeros(domain.elements), now.masses
+    jumps = np.zeros((len(times) if case.terms else 0, domain.elements), np.float32)
     if case.terms:
-        running |= {"gain": gain, "start": start}
+        running |= {"gain": gain, "start": start, "jumps": jumps}
     if stored is not None:
         rows, snapshots = list(stored["rows"]), list(stored["snapshots"])
         for name, array in running.items():
@@ -159,7 +160,10 @@ def march(
         ):
             place = domain.centres[domain.element == now.guard.argmax()].mean(axis=0)
             raise ConvergenceError(now.time, domain.axes @ place, cause, "Use more elements.")
-        snapshots += [now.at(t).coefficients for t in times[len(snapshots) :] if t <= now.time]
+        due = [now.at(t).coefficients for t in times[len(snapshots) :] if t <= now.time]
+        if due and case.terms:
+            jumps[len(snapshots) :] = probe.jumps(now)
+        snapshots += due
         if job.progress:
             job.progress(now.time / years)
         is_due = time.perf_counter() > saved + CHECKPOINT_SECONDS
@@ -174,7 +178,7 @@ def march(
     solved = Snapshots(probes, first, between, last)
     bounds = np.array([(first.min(), first.max()), *map(probe.bounds, snapshots[1:])], np.float32)
     extremes = float(bounds.min()), float(bounds.max())
-    checks = probe.uncertainty, guarded, gain, probe.jumps(now), scheme
+    checks = probe.uncertainty, guarded, gain, jumps, scheme
     table = np.array(rows)
     return March(times, solved, probe.activation, extremes, table, *checks, now.dofs, seconds)
 

@@ -5,7 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from neurofront.config.schema import Scenario
 from neurofront.errors import InputError
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.advice import beyond_means, out_of_reach, unresolved
-from neurofront.simulation.control.check import Verdict, judge, worst_place
+from neurofront.simulation.control.advice import beyond_means, borderline, out_of_reach, unresolved
+from neurofront.simulation.control.check import Verdict, borderline_error, judge, worst_place
 from neurofront.simulation.control.estimate import difference, second_solve
 from neurofront.simulation.control.lengths import is_forecast, is_hopeless
 from neurofront.simulation.control.refine import finer, finer_everywhere
@@ -110,8 +110,8 @@ def solve_case(
         plan = None if scheme.is_cellwise else finer_everywhere(case, domain, scheme)
     try:
         result = run(*plan or (domain, scheme))
-    except ConvergenceError as error:
-        raise explain(error, scenario, domain) from error
+    except ConvergenceError as failure:
+        raise explain(failure, scenario, domain) from failure
 
     verdict, solves = judge(case, scenario, result), 1
     while not verdict.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
@@ -119,12 +119,15 @@ def solve_case(
             break
         try:
             before, result = result, run(*plan, f"refined{solves}.")
-        except ConvergenceError as error:
-            warnings.append(f"A finer solve failed: {explain(error, scenario, domain).cause}.")
+        except ConvergenceError as failure:
+            warnings.append(f"A finer solve failed: {explain(failure, scenario, domain).cause}.")
             break
         verdict, solves = judge(case, scenario, result, before), solves + 1
     if not verdict.resolved:
         warnings.append(unresolved(case, result.domain, verdict))
+    elif (error := verdict.error + borderline_error(case, result)) > verdict.allowed:
+        verdict = replace(verdict, error=error)
+        warnings.append(borderline(case, error))
 
     notes = _notes(result, verdict, solves) | {
         "seconds": time.perf_counter() - began,
@@ -162,6 +165,7 @@ def _may_refine(case: Case, scenario: Scenario) -> bool:
 
 def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:
     dt, guarded = result.columns("dt", "guarded").T
+    in_doubt = not verdict.resolved and verdict.suspect.any()
     return {
         "elements": result.domain.elements,
         "dofs": result.dofs,
@@ -175,8 +179,9 @@ def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:
             "resolved": verdict.resolved,
             "error": verdict.error if np.isfinite(verdict.error) else None,
             "allowed": verdict.allowed,
+            "mean_error": verdict.mean_error or None,
             "solves": solves,
-            "where": None if verdict.resolved else worst_place(verdict, result.domain),
+            "where": worst_place(verdict, result.domain) if in_doubt else None,
         },
     }
 

@@ -36,11 +36,11 @@ def out_of_reach(case: Case, domain: Domain) -> str | None:
         part = f"In {max(share, 0.01):.0%} of the tissue"
         finding = f"{part}, growth never reaches the threshold of {threshold:g}"
         outcome = "That tissue activates only from its start, or by inflow."
-    remedy = "Lower `model.threshold`" if highest else "Lower `model.clearance` below `alpha`"
-    return (
-        f"{finding}: it stops at {highest:.3g} or less, because of the {cause}. {outcome} "
-        f"{remedy}, or read the concentrations."
-    )
+    reason, remedy = "the clearance outweighs it", "Lower `model.clearance` below `alpha`"
+    if highest:
+        reason = f"it stops at {highest:.3g} or less, because of the {cause}"
+        remedy = "Lower `model.threshold`"
+    return f"{finding}: {reason}. {outcome} {remedy}, or read the concentrations."
 
 
 def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
@@ -69,9 +69,21 @@ def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
 def unresolved(case: Case, domain: Domain, verdict: Verdict) -> str:
     where = ", ".join(f"{x:.0f}" for x in worst_place(verdict, domain))
     size = f"{verdict.error:.2g} years on average" if np.isfinite(verdict.error) else "years"
+    doubts = [f"the times may be off by {size}"] * (verdict.error > verdict.allowed)
+    if verdict.mean_error > verdict.mean_allowed:
+        doubts.append(f"a region's final mean may be off by {verdict.mean_error:.2g}")
     return (
         f"The solution may be unresolved, most of all near ({where}) mm: the elements are too "
-        f"coarse there, and the times may be off by {size}. {_remedy(case, domain)}"
+        f"coarse there, and {' and '.join(doubts)}. {_remedy(case, domain)}"
+    )
+
+
+def borderline(case: Case, error: float) -> str:
+    return (
+        "Some activation times are unresolved: tissue comes very near the threshold of "
+        f"{case.threshold:g} and then stalls or falls, so a small error decides whether it "
+        f"activates. The times may be off by {error:.2g} years on average. Choose another "
+        "`model.threshold`, or read the concentrations."
     )
 
 

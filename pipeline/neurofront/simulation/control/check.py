@@ -1,6 +1,6 @@
 """A solve's check of itself. docs/accuracy.md measures how well it works."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
@@ -9,6 +9,7 @@ from neurofront.config.schema import Scenario
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.control.lengths import WIDEST, is_forecast, pace, steep_width, widths
+from neurofront.simulation.history import first_crossing
 from neurofront.simulation.march import March
 
 _LIMIT, _IMAGE_LIMIT = 0.02, 0.01  # of the mean time; the second from an image in 3D
@@ -22,6 +23,9 @@ _GUARDED, _LONG_GUARDED = 0.02, 2.0  # time under guard, in units of a tail's gr
 _SHARP_WIDTH = 1.5  # in tails: wider 3D elements smooth an image's edges, which then grow too fast
 _LEAST_UPTAKE = 0.05  # of the threshold
 _MARKED = 0.9  # of the jumps' estimate
+_MEAN_LIMIT = 0.01  # on a final regional mean, which is checked where the equation has terms
+_MEAN_SAFETY = {2: 2.0, 3: 1.5}
+_LEAST_DOUBT = 0.005  # in w: about what the steps leave, however fine the elements
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,12 @@ class Verdict:
     error: float  # of the mean activation time, in years; infinite while it is unknown
     allowed: float
     suspect: np.ndarray  # (elements,): their shares of the doubt; 0 for those to leave alone
+    mean_error: float = 0.0  # of the worst final regional mean
+    mean_allowed: float = _MEAN_LIMIT
 
     @property
     def resolved(self) -> bool:
-        return self.error <= self.allowed
+        return self.error <= self.allowed and self.mean_error <= self.mean_allowed
 
 
 def _is_short(case: Case, scenario: Scenario, reached: float) -> bool:
@@ -42,6 +48,44 @@ def _is_short(case: Case, scenario: Scenario, reached: float) -> bool:
 
 
 def judge(case: Case, scenario: Scenario, solved: March, before: March | None = None) -> Verdict:
+    """Of the activation times; with further terms in the equation, of the final means too."""
+    verdict, domain = _judge_times(case, scenario, solved, before), solved.domain
+    if case.terms is None:
+        return verdict
+    region, c = case.terms.region, solved.snapshots.final[: len(domain.element)]
+    doubt = np.abs(c * (1 - c)) * solved.jumps[-1, domain.element] * _MEAN_SAFETY[domain.dimension]
+    doubt *= domain.volume / np.bincount(region, domain.volume)[region]
+    errors, allowed = np.bincount(region, doubt), _MEAN_LIMIT * _LENIENCE[scenario.accuracy]
+    suspect = verdict.suspect
+    if errors.max() > allowed:
+        local = np.bincount(domain.element, doubt * (errors > allowed / 2)[region])
+        suspect = suspect + _largest(local)
+    return replace(verdict, suspect=suspect, mean_error=float(errors.max()), mean_allowed=allowed)
+
+
+def borderline_error(case: Case, solved: March) -> float:
+    """What the mean time may lose to tissue that comes near the threshold, and stalls or falls.
+
+    Its time jumps by years if c is a little higher or lower, and finer elements hardly help.
+    """
+    if case.terms is None:
+        return 0.0
+    domain, times = solved.domain, solved.times
+    margin = np.maximum(_MEAN_SAFETY[domain.dimension] * solved.jumps, _LEAST_DOUBT)
+    margin[times <= case.begin] = 0
+    lost = 0.0
+    for cells in np.array_split(np.arange(len(domain.element)), len(domain.element) // 2**16 + 1):
+        excess = logit(solved.snapshots.at(cells).clip(1e-30, 1 - 1e-7)) - logit(case.threshold)
+        doubt = margin[:, domain.element[cells]]
+        early, late = (first_crossing(times, excess + sign * doubt) for sign in (1, -1))
+        gap = np.nan_to_num(late, nan=case.years) - np.nan_to_num(early, nan=case.years)
+        # A shorter gap is an ordinary error, which the verdict has counted.
+        lost += domain.volume[cells] @ (gap * (gap > np.diff(times).max())) / 2
+    activated = domain.volume @ np.isfinite(solved.activation[: len(domain.element)])
+    return float(lost / max(activated, _LEAST_REACHED * domain.volume.sum()))
+
+
+def _judge_times(case: Case, scenario: Scenario, solved: March, before: March | None) -> Verdict:
     """Jumps between elements show a local error, but not what a steep tail has gathered on its
     way. Where the guard held such a tail, only the change from a coarser solve can tell."""
     domain = solved.domain
