@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # loads scipy.ndimage on first use
 
 from neurofront.imaging.anatomy.tissue import Anatomy
-from neurofront.imaging.io.grid import Volume, voxel_indices, world_points
+from neurofront.imaging.io.grid import Volume, bounding_box, crop, voxel_indices, world_points
 
 _POINTS = 8000
 _MARGIN_MM = 10.0  # around the brain, which holds its edge
@@ -27,8 +27,10 @@ def displacement(image: Volume, anatomy: Anatomy) -> float:
     values = np.nan_to_num(image.data, posinf=0, neginf=0)
     if not (values > 0).any():
         return 0.0
-    # Hot spots would otherwise outweigh the outline. The padding is what lies out of view.
-    values = np.pad(values.clip(0, np.percentile(values[values > 0], 90)), 1)
+    # Zeros within the box of the values are background, and all beyond it is out of view.
+    image = crop(Volume(values, image.affine), bounding_box(values > 0))
+    ceiling = np.percentile(values[values > 0], 90)  # hot spots would outweigh the outline
+    values = np.pad(image.data.clip(0, ceiling).astype(np.float32), 1, constant_values=np.nan)
 
     def fits(chosen: np.ndarray | slice, shifts: np.ndarray) -> np.ndarray:
         start = voxel_indices(image.affine, points[chosen]) + 1.5
@@ -44,7 +46,7 @@ def displacement(image: Volume, anatomy: Anatomy) -> float:
     shifts = np.vstack([np.zeros(3), _shifts(12, 4), centre + _shifts(12, 4)])
     octant = (points > points.mean(axis=0)) @ [1, 2, 4]
     found = np.array([fits(octant == number, shifts) for number in np.unique(octant)])
-    found = found[found.any(axis=1)]  # an octant that is masked out says nothing
+    found = found[found[:, 0] > 0]  # an octant that is masked or out of view says nothing
     best = found.max(axis=1, initial=0)
     if not len(found) or np.median(best) < _CLEAR or np.median(best - found[:, 0]) < _GAIN:
         return 0.0
@@ -68,9 +70,13 @@ def _shifts(reach: int, step: int) -> np.ndarray:
 
 
 def _correlation_ratio(values: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """The share of each row's variance that the classes explain."""
+    """The share of each row's variance that the classes explain; 0 if half of it is NaN."""
     members = (classes[:, None] == np.unique(classes)).astype(np.float32)
-    centred = values - values.mean(axis=1, keepdims=True)
-    between = ((centred @ members) ** 2 / members.sum(axis=0)).sum(axis=1)
+    seen = np.isfinite(values)
+    counts, values = seen @ members, np.where(seen, values, 0)
+    means = values.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+    centred = (values - means[:, None]) * seen
+    between = ((centred @ members) ** 2 / np.maximum(counts, 1)).sum(axis=1)
     total = (centred**2).sum(axis=1)
-    return np.where(total > 1e-6 * len(classes), between / np.maximum(total, 1e-12), 0)
+    is_enough = (2 * counts.sum(axis=1) > len(classes)) & (total > 1e-6 * len(classes))
+    return np.where(is_enough, between / np.maximum(total, 1e-12), 0)
