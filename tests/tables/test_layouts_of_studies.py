@@ -41,6 +41,7 @@ def visit(read, saved):
         ("days", "days", ["1.500", "366.750"]),
         ("year", "Month_bl", [0, 12]),
         ("year", "days_since_baseline", [0, 365.25]),
+        ("year", "VISITMONTH", [0, 12]),
         ("year", "AgeMonths", [840, 852]),
         ("year", "week", [0, 52.18]),
         ("date", "acq_time", ["1901-03-14T10:05:00", "1902-03-14T09:00:00"]),
@@ -97,8 +98,8 @@ def test_naccs_numbers_name_each_rows_tracer(cohort, suvrs):
     rows = [{"NACCID": f"N{code}", "TRACER": code} | suvrs(1.45) for code in (6, 7, 8)]
     found = [cohort(rows, person=n, subject="NACCID").common[0] for n in range(3)]
     assert found == pytest.approx([3.41, 2.97, 1.95], abs=0.01)
-    unknown = [{"ID": code, "TRACER": code} | suvrs(1.45) for code in (6, 7)]
-    with pytest.raises(InputError, match="`6`, `7` under `TRACER`"):
+    unknown = [{"ID": code, "tracer_code": code} | suvrs(1.45) for code in (6, 7)]
+    with pytest.raises(InputError, match="`6`, `7` under `tracer_code`"):
         cohort(unknown)
 
 

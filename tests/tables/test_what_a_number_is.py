@@ -76,6 +76,32 @@ def test_a_long_table_is_divided_by_its_reference_row(visit, write_rows, suvrs):
     assert visit("amyloid", file).common == pytest.approx([CENTILOID_OF_1_25])
 
 
+def test_a_long_table_is_divided_by_a_reference_column_beside(read, visit, write_rows, suvrs):
+    def rows(year, k):
+        scan = {"ID": 1, "Years": year, "WholeCerebellum": k}
+        return [scan | {"region": name, "suvr": value} for name, value in suvrs(1.25 * k).items()]
+
+    assert visit("amyloid", write_rows(rows(0, 1.2))).suvr == pytest.approx([1.25])
+    keys = {"subject": "ID", "year": "Years", "tracer": "FBP"}
+    seen = read("amyloid", cohort=keys | {"file": write_rows(rows(0, 1.2) + rows(1, 0.9))})
+    assert seen.suvr == pytest.approx([1.25, 1.25])
+
+
+def test_a_column_that_only_looks_like_the_reference_is_caught(cohort, suvrs):
+    seen = cohort("amyloid", [{"SUVR_WholeCerebellum": 1.4} | suvrs(1.4, 0.88)])
+    assert seen.common is None and "SUVR of 0.63" in seen.warnings
+
+
+def test_a_known_reference_is_exchanged_for_the_usual_one(cohort, suvrs):
+    seen = cohort("tau", [times(suvrs(1.5, 1.0), 0.8)], reference="white_matter")
+    assert seen.common == pytest.approx([CENTAURZ_OF_1_5]) and "divided by that" in seen.warnings
+
+
+def test_activity_in_small_units_is_refused(cohort, suvrs):
+    with pytest.raises(InputError, match=r"3\.1 in the cerebellar cortex.*activity"):
+        cohort("tau", [times(suvrs(1.5, 1.0), 3.1)])
+
+
 def test_a_divided_table_keeps_its_values_beside_other_references(cohort, suvrs):
     others = {"WHOLECEREBELLUM": 1, "COMPOSITE_REF": 1.4, "ERODED_SUBCORTICALWM": 1.9}
     seen = cohort("amyloid", [adni(suvrs(1.25, 0.9) | others)])
@@ -147,6 +173,7 @@ def test_placeholders_of_one_say_nothing_of_the_reference(visit, shared_data):
         ("a.csv", "{}", {"COMPOSITE_REF": 1}, {}, "the value 1 under `COMPOSITE_REF`"),
         ("a.csv", "{}", {"ref_region": "pons"}, {}, "the pons, by `ref_region`"),
         ("a.csv", "{}", {}, {"reference": "my mask"}, "`my mask`, by the key `reference`"),
+        ("a_suvr-pons.csv", "{}", {"Reference": 1}, {}, "the pons, by the file's name"),
         ("a_suvr-pons.csv", "{}_SUVR_WMref", {}, {}, "Settle it with `reference`"),
         ("UCBERKELEYFBB.csv", "{}", {}, {}, "florbetaben is named by the file's name"),
     ],
@@ -165,6 +192,7 @@ def test_another_reference_or_tracer_gets_no_centiloid(
         ("UCBERKELEY_TAUPVC_6MM.csv", "{}_SUVR", {}, {}),
         ("UCBERKELEYAV1451_PVC_04_26_22.csv", "{}_SUVR", {}, {}),
         ("sub-1_pvc-iy_statistics.csv", "{}", {}, {}),
+        ("tauPvcSuvr.csv", "{}", {}, {}),
         ("a.csv", "PVC_{}", {}, {}),
         ("a.csv", "{}_SUVR_rbv", {}, {}),
         ("a.csv", "PET_fSUVR_rsf_{}", {}, {}),

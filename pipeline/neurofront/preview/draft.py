@@ -36,7 +36,7 @@ def draft_cohort(path: Path, sheet_name: str | None = None) -> str:
     try:
         table = find_scans(sheet, layout, Wanted(suvr=True))
     except InputError as error:
-        lines.append(draft_line(f"FILL IN: the table {error.cause}. {error.remedy}", used=False))
+        lines.append(draft_line(f"FILL IN: {path.name}: {error.cause}. {error.remedy}", used=False))
     scans = [scan for each in table.subjects.values() for scan in each.scans] if table else []
     statements = [*dict.fromkeys(s for scan in scans for s in scan.statements), *statements]
     tracers = sorted({scan.tracer for scan in scans if scan.tracer})
@@ -77,13 +77,15 @@ def _draft_layout(sheet: Sheet, lines: list[str]) -> Layout:
     if (region := region_column(sheet, layout, taken)) is not None:
         lines.append(f"region: {quoted(sheet.header[region])}")
         taken += [region, *long.key_columns(sheet), *long.describing_columns(sheet)]
+        taken += long.reference_columns(
+            sheet, [p for p in taken[: len(times) + 2] if p is not None]
+        )
         values = [sheet.header[place] for place in long.likely_values(sheet, taken)]
         if len(values) == 1:
             lines.append(f"value: {quoted(values[0])}")
         elif not long.is_left_and_right(values):
             remark = f"FILL IN: the column of SUVRs, among {listed(values or sheet.header)}"
             lines.append(draft_line(f"value: {_BLANK}", remark=remark))
-            layout = replace(layout, value=next(iter(values), None))
     return layout
 
 

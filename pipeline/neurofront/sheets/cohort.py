@@ -21,7 +21,9 @@ from neurofront.tracers.scans import names_another
 
 _QC_COLUMNS = ("qcflag", "qcimage", "qctiming", "qcstatus", "qc")
 _QC_FAILED = ("0", "0.0", "fail", "failed")
-_TRACER_COLUMN = re.compile(r"(pet)?((radio)?(tracer|ligand)(name)?|radiopharmaceutical)")
+_TRACER_COLUMN = re.compile(
+    r"(pet|scan)?((radio)?(tracer|ligand)|radiopharmaceutical|trc)(name|type|code|id|used)?"
+)
 # The codes of NACC's SCAN tables, as naccdata's attribute deriver lists them.
 _NACC_TRACERS = "FDG PiB florbetapir florbetaben NAV4694 flortaucipir MK-6240 PI-2620 GTP1"
 # OASIS labels a session with the person, the tracer and the days from entry.
@@ -109,18 +111,18 @@ def find_scans(sheet: Sheet, layout: Layout, wanted: Wanted) -> CohortTable:
     statements = (*sheet.statements, *file_statements(path))
     faults: dict[str, InputError] = {}
     if (region := region_column(sheet, layout, taken)) is not None:
-        named = [sheet.column(layout.value)] if layout.value else []
-        values = named or long.value_columns(
-            sheet, [*taken, *long.key_columns(sheet), region], "value"
-        )
+        scan = [place for place in (ids, time, tracer, *describing) if place is not None]
+        values = [sheet.column(layout.value)] if layout.value else []
+        references = [place for place in long.reference_columns(sheet, scan) if place not in values]
+        taken += [region, *references]
+        values = values or long.value_columns(sheet, [*taken, *long.key_columns(sheet)], "value")
         heading = sheet.header[values[0]]
         statements = (*statements_in(heading, f"the heading `{heading}`"), *statements)
-        ignored = sheet.other_headings([*taken, region, *values, long.side_column(sheet)])
-        scan = [place for place in (ids, time, tracer, *describing) if place is not None]
-        first_region = len(sheet.header)
+        ignored = sheet.other_headings([*taken, *values, long.side_column(sheet)])
+        own = range(len(sheet.header))
         sheet, faults = pivot(sheet, scan, region, values)
-        wide = find_columns(sheet, wanted, range(first_region))
-        ignored += sheet.other_headings([*range(first_region), *(c.place for c in wide.columns)])
+        wide = find_columns(sheet, wanted, set(own).difference(references))
+        ignored += sheet.other_headings([*own, *(column.place for column in wide.columns)])
     else:
         wide = find_columns(sheet, wanted, taken)
         ignored = sheet.other_headings([*taken, *(column.place for column in wide.columns)])

@@ -4,9 +4,17 @@ from collections.abc import Collection
 
 from neurofront.errors import InputError
 from neurofront.phrases import listed
-from neurofront.sheets.headings import LEFT, RIGHT, is_not_uptake, is_other_measure, side_and_stem
+from neurofront.sheets.headings import (
+    LEFT,
+    RIGHT,
+    is_not_uptake,
+    is_other_measure,
+    side_and_stem,
+    words,
+)
 from neurofront.sheets.numbers import is_missing, is_number, whole_number
 from neurofront.sheets.sheet import Row, Sheet
+from neurofront.sheets.wide import reference_column
 from neurofront.tracers.evidence import Statement, field_statement
 
 # Headings of the columns that say which region a row is, in order of preference.
@@ -60,6 +68,19 @@ def likely_values(sheet: Sheet, taken: Collection[int | None]) -> list[int]:
 def is_left_and_right(headings: list[str]) -> bool:
     sides = sorted(map(side_and_stem, headings))
     return bool(sides) and sides == [(LEFT, sides[0][1]), (RIGHT, sides[0][1])]
+
+
+def reference_columns(sheet: Sheet, scan: Collection[int] = ()) -> list[int]:
+    """Those that give a reference region's uptake, once for each scan that `scan` tells apart."""
+
+    def count(places: Collection[int]) -> int:
+        return len({tuple(row.cells[place] for place in places) for row in sheet.rows})
+
+    named = [place for place, heading in enumerate(sheet.header) if reference_column(heading)]
+    # The values under `SUVR_pons` are relative to the pons, and not those of it.
+    named = [place for place in named if words(sheet.header[place])[0] != "suvr"]
+    numeric = [place for place in named if number_share(sheet, place) > 0.5]
+    return [place for place in numeric if count([*scan, place]) == count(scan) < len(sheet.rows)]
 
 
 def side_word(sheet: Sheet, place: int, places: list[int]) -> str:

@@ -121,11 +121,12 @@ def _long(sheet: Sheet, keys: list[int], column: str | None, wanted: Wanted) -> 
         cause = "has a row for each region, so `columns` chooses nothing"
         raise InputError(sheet.path, cause, "Name its column of values as `column`.")
     side, entries = long.side_column(sheet), []
+    references = [p for p in long.reference_columns(sheet) if sheet.header[p] != column]
     if column is not None:
         places = [sheet.column(column)]
     else:
         # A column of text under an unknown heading is the one of values, if there is no other.
-        known = long.key_columns(sheet) or keys[:1]
+        known = [*(long.key_columns(sheet) or keys[:1]), *references]
         places = long.value_columns(sheet, [*known, *long.describing_columns(sheet)], "column")
     keys = [place for place in keys if place not in places]
     # A column that says `mean` in every row does not mark summaries.
@@ -145,6 +146,9 @@ def _long(sheet: Sheet, keys: list[int], column: str | None, wanted: Wanted) -> 
         if not is_not_uptake(sheet.header[place]):
             names = [entry.keys[at] for entry in entries]
             statements += statements_in(shared_words(names), "the regions' names")
+    for place in references if wanted.suvr else ():
+        value, name = read_number(sheet.rows[0].cells[place]), sheet.header[place]
+        entries.append(Entry(sheet.rows[0], place, [name] * len(keys), "", value))
     return RegionalTable(sheet, entries, statements, [], sheet.other_headings([*keys, *places]))
 
 

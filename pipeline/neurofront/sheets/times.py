@@ -14,10 +14,10 @@ from neurofront.tracers.evidence import Statement
 
 _IN_A_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 _UNITS = {
-    "years": r"years?\w*|\w*years|yrs?|jahre?",
-    "months": r"months?\w*|\w*months|mos?|mths?|m|monate?",
-    "weeks": r"weeks?\w*|\w*weeks|wks?",
-    "days": r"days?\w*|\w*days|tage",
+    "years": r"years?\w*|\w*years?|yrs?|jahre?",
+    "months": r"months?\w*|\w*months?|mos?|mths?|m|monate?",
+    "weeks": r"weeks?\w*|\w*weeks?|wks?",
+    "days": r"days?\w*|\w*days?|tage",
 }
 
 

@@ -32,16 +32,18 @@ _REFERENCES = {
 }
 _MARK = r"(?:suvr|ref(?:erence)?|norm(?:ali[sz]ed)?|wrt)"
 _NO_PVC = re.compile(
-    r"\b(no|non|not|without|pre) ?(pve?c|partial volume)|\bpve?c (no(ne)?|false|off)\b|uncorrected"
+    r"(no|non|\bnot|without|\bpre) ?(pve?c|partial volume)"
+    r"|\bpve?c (no(ne)?|false|off)\b|uncorrected"
 )
 _PVC = re.compile(
-    r"pve?c\b|\bpvc|\b(rsf|rbv|mgx|sgtm)\b|(?<!seg )\bgtm\b(?! seg)|partial volume correct"
+    r"pvc|pvec\b|\b(rsf|rbv|mgx|sgtm)\b|(?<!seg )\bgtm\b(?! seg)|partial volume correct"
 )
 _OWN_SPACE = re.compile(r"(?i)(?<![a-z])space-(t1w?|native|anat|pet\w*?|fsnative|orig)(?![a-z\d])")
 
 
 def _spaced(text: str) -> str:
-    return " ".join(re.findall(r"[a-z\d]+", text.casefold()))
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    return " ".join(re.findall(r"[a-z\d]+", parted.casefold()))
 
 
 def reference_named(text: str) -> str | None:

@@ -32,7 +32,8 @@ _EXPECTED = {
 }
 _ANY_CEREBELLAR = (0.72, 1.25)
 _AS_ITS_OWN_REFERENCE = (0.9, 1.05)  # the cerebellar cortex, on labels other than the user's
-_MISPLACED_MM = 7.0
+_NEGLIGIBLE = 0.02
+_MISPLACED_MM = 5.0
 _OWN_LEVELS = "give your own `floor` and `ceiling` under `tracers`"
 
 
@@ -125,8 +126,8 @@ def _check_reference(found: Calibration, scan: Scan, scale: Scale, evidence: Evi
     wanted = usual if scale.has_built_in_level else next(iter(stated), None)
     column = _dividing_column(scan, scale, evidence, wanted, stated)
     if column:
-        reference, (heading, found.divisor) = column, evidence.columns[column]
-        reference = wanted or usual or "" if column == "reference" else reference
+        heading, found.divisor = evidence.columns[column]
+        reference = next(iter(stated), usual or "") if column == "reference" else column
         source = f"each scan was divided by its `{heading}`"
         if abs(found.divisor - 1) < _ROUNDING and column not in _undivided(evidence):
             found.divisor, source = 1.0, f"`{heading}` is 1"
@@ -140,22 +141,15 @@ def _check_reference(found: Calibration, scan: Scan, scale: Scale, evidence: Evi
         source = f"that is given by {by}"
     else:
         reference, source = usual or "", "that is the tracer's usual one, and nothing names another"
+    columns = {} if column else {name: value for name, (_, value) in evidence.columns.items()}
+    uptake = {name: value / found.divisor for name, value in {**columns, **evidence.uptake}.items()}
     is_measured = column not in (None, "reference")
-    if usual and not is_measured:
-        uptake = {name: value for name, (_, value) in evidence.columns.items()} | {
-            **evidence.uptake
-        }
-        uptake = {name: value / found.divisor for name, value in uptake.items()}
-        if scale.has_built_in_level and _can_rescale(scan, usual, reference, uptake):
-            level = uptake[WHOLE if usual == WHOLE else GREY]
-            found.divisor *= level
-            reference, source = usual, "each scan was divided by its mean there"
-            found.warnings.append(
-                f"In {scan.label} {reference_title(usual)} has an SUVR of {level:.2f}, so the "
-                f"values were divided by that, as the scale of {scale.name} needs. If they were "
-                f"already relative to it, set `reference: {usual}`."
-            )
-        elif _family(reference) == _family(usual) and _contradicts(found, scan, scale, uptake):
+    if usual and not is_measured and _can_rescale(scan, scale, reference, uptake):
+        _rescale(found, scan, scale, uptake[_family(usual)])
+        reference, source = usual, "each scan was divided by its mean there"
+    elif usual and _family(reference) == _family(usual):
+        is_stated = is_measured or scan.visit.reference is not None
+        if _contradicts(found, scan, scale, uptake, is_stated):
             return
     if not reference:
         found.assumptions.append("The SUVRs have the reference region of your floor and ceiling.")
@@ -214,9 +208,22 @@ def _dividing_column(
     return None
 
 
-def _can_rescale(scan: Scan, usual: str, reference: str, uptake: Mapping[str, float]) -> bool:
+def _rescale(found: Calibration, scan: Scan, scale: Scale, level: float) -> None:
+    assert scale.built_in is not None
+    found.divisor, usual = found.divisor * level, scale.built_in.reference
+    if abs(level - 1) > _NEGLIGIBLE:
+        found.warnings.append(
+            f"In {scan.label} {reference_title(_family(usual))} has an SUVR of {level:.2f}, so the "
+            f"values were divided by that, as the scale of {scale.name} needs. If they were "
+            f"already relative to it, set `reference: {usual}`."
+        )
+
+
+def _can_rescale(scan: Scan, scale: Scale, reference: str, uptake: Mapping[str, float]) -> bool:
     """Whether the SUVRs are known to have another reference, and the usual one was measured."""
-    if (WHOLE if usual == WHOLE else GREY) not in uptake:
+    assert scale.built_in is not None
+    usual = scale.built_in.reference
+    if not scale.has_built_in_level or _family(usual) not in uptake:
         return False
     if _family(reference) != _family(usual):
         return True
@@ -225,14 +232,16 @@ def _can_rescale(scan: Scan, usual: str, reference: str, uptake: Mapping[str, fl
     return is_on_grey and uptake[WHOLE] > _EXPECTED[WHOLE][WHOLE][1] and not scan.visit.reference
 
 
-def _contradicts(found: Calibration, scan: Scan, scale: Scale, uptake: Mapping[str, float]) -> bool:
+def _contradicts(
+    found: Calibration, scan: Scan, scale: Scale, uptake: Mapping[str, float], is_stated: bool
+) -> bool:
     """Withholds the common scale if the cerebellum does not read as the usual reference implies."""
     assert scale.built_in is not None
     usual = scale.built_in.reference
     region = next((name for name in _EXPECTED[usual] if name in uptake), None)
     if region is None:
         return False
-    low, high = _ANY_CEREBELLAR if scan.visit.reference else _EXPECTED[usual][region]
+    low, high = _ANY_CEREBELLAR if is_stated else _EXPECTED[usual][region]
     if low < uptake[region] < high:
         return False
     finding = (

@@ -56,7 +56,9 @@ class Scan:
         """What a message calls it."""
         if self.number is None:
             return "pet"
-        when = self.visit.date or (self.visit.year is not None and f"year {self.visit.year:g}")
+        when = self.visit.date or (
+            self.visit.year is not None and f"year {round(self.visit.year, 3):g}"
+        )
         return f"visit {self.number + 1}" + (f" ({when})" if when else "")
 
     @property

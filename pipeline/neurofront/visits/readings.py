@@ -12,9 +12,10 @@ from neurofront.imaging.anatomy.tissue import Anatomy, load_notes
 from neurofront.imaging.io.grid import load_saved
 from neurofront.regions.values import Named, named_values, place_volume, read_image, regional_values
 from neurofront.sheets.families import Wanted
+from neurofront.sheets.wide import DIVIDE_ACTIVITY
 from neurofront.tracers.evidence import file_statements
 from neurofront.visits.caching import cached_by_identity
-from neurofront.visits.calibration import Evidence, calibrate
+from neurofront.visits.calibration import GREY, Evidence, calibrate
 from neurofront.visits.choose import Scale, Scan
 from neurofront.visits.references import (
     image_uptake,
@@ -27,6 +28,7 @@ from neurofront.visits.sites import Sites
 # A region beyond these is a mistake, and no noise.
 _PLAUSIBLE = {"SUVR": (0.2, 12.0), "concentration": (-0.5, 1.5)}
 _USUAL_SUVR = (0.6, 6.0)  # for the median of a whole scan
+_ACTIVITY = 2.5  # no reference region is so much darker than the cerebellar cortex
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,9 @@ def _reading(
         image = None if image is None else image / found.divisor
     unit = "SUVR" if scan.scale else "concentration"
     _require_plausible(scan.visit.file or scan.key, values, unit, sites)
+    if scan.scale and (level := evidence.uptake.get(GREY, 0) / found.divisor) > _ACTIVITY:
+        cause = f"has {level:.3g} in the cerebellar cortex, which is too much for an SUVR"
+        raise InputError(scan.visit.file or scan.key, cause, DIVIDE_ACTIVITY)
     floor, ceiling, more = _levels(scan.scale, sites, np.isfinite(values))
     warnings = [*found.warnings, *warnings, *more]
     assumptions = tuple(dict.fromkeys(found.assumptions))
