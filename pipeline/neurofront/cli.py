@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs when it runs, which keeps --help quick."""
+"""Defines the commands. Each imports what it needs when it runs, which keeps --help quick."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The one kind of error that users see without a traceback."""
+"""Defines the one kind of error that users see without a traceback."""
 
 
 class InputError(Exception):

@@ -1,4 +1,4 @@
-"""Reading text as users save it, and writing files that appear whole or not at all."""
+"""Reads text as users save it, and writes files that appear whole or not at all."""
 
 import codecs
 import json

@@ -1,4 +1,4 @@
-"""Lists and counts, as messages and reports write them."""
+"""Writes lists and counts for messages and reports."""
 
 from collections.abc import Iterable
 

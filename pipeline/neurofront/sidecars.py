@@ -1,4 +1,4 @@
-"""The files that describe an image: the one beside it, and those that it inherits in BIDS."""
+"""Reads the files that describe an image: the one beside it, and those it inherits in BIDS."""
 
 import json
 import os

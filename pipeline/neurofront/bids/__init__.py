@@ -1,4 +1,4 @@
-"""A first configuration for a BIDS dataset."""
+"""Drafts a first configuration for a BIDS dataset."""
 
 from neurofront.bids.draft import draft_config
 

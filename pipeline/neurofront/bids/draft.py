@@ -1,4 +1,4 @@
-"""A commented configuration, from the scans that were found."""
+"""Writes a commented configuration from the scans that were found."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Which of a subject's labels, T1 and DWI go together."""
+"""Chooses which of a subject's labels, T1 and DWI go together."""
 
 import os
 from dataclasses import dataclass

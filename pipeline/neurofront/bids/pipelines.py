@@ -1,4 +1,4 @@
-"""Where pipelines have left their results inside a dataset."""
+"""Finds where pipelines have left their results inside a dataset."""
 
 import os
 import re

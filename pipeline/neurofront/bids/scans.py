@@ -1,4 +1,4 @@
-"""The scans of a BIDS dataset, and what pipelines have made of them."""
+"""Finds the scans of a BIDS dataset, and what pipelines have made of them."""
 
 import os
 from collections.abc import Iterator

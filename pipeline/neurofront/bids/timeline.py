@@ -1,4 +1,4 @@
-"""When a subject's scans were taken."""
+"""Finds when a subject's scans were taken."""
 
 import re
 from contextlib import suppress
@@ -53,8 +53,8 @@ class Timeline:
         found: dict[str, list[date]] = {}
         for name, cell in cells:
             day = _iso(cell) or readings[cell].date
-            if not _iso(cell) and readings[cell].doubt:
-                self.problems.append(f"{path.name}: {cell} {readings[cell].doubt}")
+            if not _iso(cell) and readings[cell].problem:
+                self.problems.append(f"{path.name}: {cell} {readings[cell].problem}")
             found[name] = [*found.get(name, []), *filter(None, [day])]
         for name in [name for name, days in found.items() if len(set(days)) > 1]:
             self.problems.append(f"{path.name} has several dates for {name}")

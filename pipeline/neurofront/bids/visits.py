@@ -1,4 +1,4 @@
-"""Which of a subject's PET scans become its visits."""
+"""Chooses which of a subject's PET scans become its visits."""
 
 import datetime
 import re
@@ -43,18 +43,18 @@ def choose_visits(scans: list[Scan], timeline: Timeline) -> list[Candidate]:
     # Of two tracers of one protein, the one with more sessions gives the cleaner series.
     sessions = Counter(tracer for tracer, _ in {(c.tracer, c.scan.session) for c in usable})
     usable.sort(key=lambda each: (-sessions[each.tracer], _unsuitability(each)))
-    judged = [each for each in found if each.passed_over]
+    candidates = [each for each in found if each.passed_over]
     for protein in ("amyloid", "tau", None):
         series = [each for each in usable if each.protein == protein]
         if protein is None and any(each.protein for each in usable):
             reason = "its tracer is unknown: name it, and add it if it shows amyloid or tau"
-            judged += [replace(each, passed_over=reason) for each in series]
+            candidates += [replace(each, passed_over=reason) for each in series]
         else:
-            judged += _placed_in_time(_one_at_a_time(series))
-    judged.sort(key=lambda each: (session_order(each.scan.session), bool(each.passed_over)))
-    if all(each.date for each in judged):
-        judged.sort(key=lambda each: str(each.date))
-    return judged
+            candidates += _placed_in_time(_one_at_a_time(series))
+    candidates.sort(key=lambda each: (session_order(each.scan.session), bool(each.passed_over)))
+    if all(each.date for each in candidates):
+        candidates.sort(key=lambda each: str(each.date))
+    return candidates
 
 
 def _examine(scan: Scan, timeline: Timeline, source: Candidate | None = None) -> Candidate:

@@ -1,4 +1,4 @@
-"""The rows of a cohort's table, as subjects with visits."""
+"""Turns the rows of a cohort's table into subjects with visits."""
 
 import gc
 import re

@@ -1,4 +1,4 @@
-"""Limits on a scenario that lie far above real use. docs/limits.md states them."""
+"""Refuses a scenario that lies far beyond real use. docs/limits.md states the limits."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""A configuration file, read and checked as a whole."""
+"""Reads a configuration file, and checks it as a whole."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""The names of subjects and scenarios, each of which becomes a folder."""
+"""Checks the names of subjects and scenarios, each of which becomes a folder."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Lists of model parameters, expanded into every combination."""
+"""Expands lists of model parameters into every combination."""
 
 from dataclasses import dataclass
 from itertools import product

@@ -1,4 +1,4 @@
-"""YAML as it was typed: scalars stay text until the schema says what they are.
+"""Reads YAML as it was typed: scalars stay text until the schema says what they are.
 
 YAML's own guesses would make 010 the number 8, `no` false, and 1e-15 a word.
 """

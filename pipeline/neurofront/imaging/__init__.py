@@ -1,1 +1,1 @@
-"""From image files to arrays in world space: tissue, fibres, PET and their alignment."""
+"""Turns image files into arrays in world space: tissue, fibres and PET."""

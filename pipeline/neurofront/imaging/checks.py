@@ -1,4 +1,4 @@
-"""Finding bad input before any long work."""
+"""Finds faults in a subject's image files before any long work."""
 
 from nibabel.affines import apply_affine
 

@@ -1,4 +1,4 @@
-"""What each imaging stage reads, computes and writes."""
+"""Reads, computes and writes the files of each imaging stage."""
 
 from dataclasses import replace
 from pathlib import Path

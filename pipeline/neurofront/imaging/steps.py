@@ -1,4 +1,4 @@
-"""The imaging stages, one function for each rule of the workflow.
+"""Offers the imaging stages, with one function for each rule of the workflow.
 
 Each takes a subject's configuration and its results folder. Libraries are imported by the stage
 that needs them, since the workflow imports this module on every run. `threads` is a cap: every

@@ -64,8 +64,8 @@ def describe(config: Config, findings: Findings) -> Iterator[str]:
     yield from (f"Warning: {line}" for line in findings.warnings.lines())
     yield from (f"Error: {line}" for line in findings.errors.lines(most=50))
     subjects, failing = counted(len(config.subjects), "subject"), len(findings.errors.subjects)
-    verdict = f"Errors would stop {failing:,} of them." if failing else "No error was found."
-    yield f"Checked {subjects} and {counted(len(config.sweeps), 'scenario')}. {verdict}"
+    outcome = f"Errors would stop {failing:,} of them." if failing else "No error was found."
+    yield f"Checked {subjects} and {counted(len(config.sweeps), 'scenario')}. {outcome}"
 
 
 def _faults(config: Config, name: str) -> list[InputError]:

@@ -1,1 +1,1 @@
-"""Atlases, region names in their many spellings, and regional tables."""
+"""Places atlases, and matches the names in users' tables to their regions."""

@@ -1,4 +1,4 @@
-"""An atlas's image and table, read and checked against each other."""
+"""Reads an atlas's image and table, and checks them against each other."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""From values under a table's names to values by region code."""
+"""Matches the names in a table to the codes of regions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

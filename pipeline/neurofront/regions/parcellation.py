@@ -1,4 +1,4 @@
-"""The regions that a subject's tables and fits refer to, on the anatomy's grid."""
+"""Places the regions that a subject's tables and fits refer to on the anatomy's grid."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The regions that the entries of one scan's table name."""
+"""Finds the region that each entry of one scan's table names."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Which regions a name or a code stands for."""
+"""Looks up which regions a name or a code stands for."""
 
 import difflib
 import re

@@ -1,4 +1,4 @@
-"""A setting that is an image or a regional table, read for one subject."""
+"""Reads a setting that is an image or a regional table, for one subject."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

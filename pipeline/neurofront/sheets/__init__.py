@@ -1,4 +1,4 @@
-"""Users' tables, as spreadsheets and studies write them. Nothing here imports numpy or pandas."""
+"""Reads users' tables and finds their layout, without importing numpy or pandas."""
 
 from neurofront.sheets.cohort import CohortSubject, Scan, read_cohort
 from neurofront.sheets.dates import read_date

@@ -1,4 +1,4 @@
-"""The layout of a cohort's table, with a row for each scan or for each region of each scan."""
+"""Finds the scans in a cohort's table, which has a row for each scan or for each region."""
 
 import datetime
 import re

@@ -1,4 +1,4 @@
-"""Dates in any spelling that leaves no doubt, alone or with the help of their column."""
+"""Reads dates in any spelling that is unambiguous, alone or with the help of their column."""
 
 import re
 import unicodedata
@@ -40,11 +40,11 @@ _OUTVOTED = 10  # so many rows in one order show that a row in another is a slip
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A cell's date, or else why it has none. `doubt` follows the cell's text in a sentence."""
+class ParsedDate:
+    """A cell's date, or else why it has none. `problem` follows the cell's text in a sentence."""
 
     date: date | None
-    doubt: str | None = None
+    problem: str | None = None
 
 
 def read_date(cell: str) -> date:
@@ -52,11 +52,11 @@ def read_date(cell: str) -> date:
     pattern, dates = _options(cell)
     reading = _reading(pattern, dates, set())
     if reading.date is None:
-        raise ValueError(reading.doubt)
+        raise ValueError(reading.problem)
     return reading.date
 
 
-def read_dates(column: Iterable[str]) -> dict[str, Reading]:
+def read_dates(column: Iterable[str]) -> dict[str, ParsedDate]:
     """The reading of each cell. Those of one pattern settle each other's order of day and month."""
     options = {cell: _options(cell) for cell in column}
     votes: dict[str, Counter[frozenset[str]]] = defaultdict(Counter)
@@ -82,20 +82,20 @@ def _likely_orders(votes: Counter[frozenset[str]]) -> set[str]:
     return best if not fewest or min(rivals, default=0) >= _OUTVOTED * fewest else set()
 
 
-def _reading(pattern: str, dates: dict[str, date], orders: set[str]) -> Reading:
+def _reading(pattern: str, dates: dict[str, date], orders: set[str]) -> ParsedDate:
     if not dates:
-        return Reading(None, "is no date")
+        return ParsedDate(None, "is no date")
     if orders and not orders & dates.keys():
-        return Reading(None, "has its day and month in another order than the other rows")
+        return ParsedDate(None, "has its day and month in another order than the other rows")
     possible = sorted({dates[order] for order in orders & dates.keys()} or set(dates.values()))
     if len(possible) == 1:
-        return Reading(possible[0])
+        return ParsedDate(possible[0])
     if pattern == "." and "dmy" in orders:
         day = dates["dmy"]
-        return Reading(
+        return ParsedDate(
             day, f"was read as {_spelled(day)}, since dates with points put the day first"
         )
-    return Reading(None, f"is ambiguous: {' or '.join(map(_spelled, possible))}")
+    return ParsedDate(None, f"is ambiguous: {' or '.join(map(_spelled, possible))}")
 
 
 def _spelled(day: date) -> str:

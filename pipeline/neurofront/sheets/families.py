@@ -1,4 +1,4 @@
-"""Families of columns: headings that add one prefix and one suffix to the regions' names.
+"""Chooses among families of columns, which add one prefix and suffix to the regions' names.
 
 A merged table has a family for each tracer, and some have one for each correction.
 """

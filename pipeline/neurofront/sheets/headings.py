@@ -1,4 +1,4 @@
-"""What a column's heading, or a region's name, says in any spelling."""
+"""Reads what a column's heading, or a region's name, says in any spelling."""
 
 import difflib
 import re

@@ -1,4 +1,4 @@
-"""Limits on a table that lie far above real use. docs/limits.md states them."""
+"""Refuses a table that lies far beyond real use. docs/limits.md states the limits."""
 
 from pathlib import Path
 

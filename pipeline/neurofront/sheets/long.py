@@ -1,4 +1,4 @@
-"""The columns of a long table, which has a row for each region."""
+"""Finds the columns of a long table, which has a row for each region."""
 
 from collections.abc import Collection
 

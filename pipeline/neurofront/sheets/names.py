@@ -1,4 +1,4 @@
-"""Tables that name the codes of a label image."""
+"""Reads the tables that name the codes of a label image."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""Numbers in cells, and the marks and codes that stand for none."""
+"""Reads the numbers in cells, and the marks and codes that stand for a missing one."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""A cohort's long table, turned into a wide one."""
+"""Turns a cohort's long table into a wide one."""
 
 from dataclasses import replace
 from operator import itemgetter

@@ -1,4 +1,4 @@
-"""The layout of one scan's table: long, with a row for each region, or wide, with a column."""
+"""Finds the layout of one scan's table, which has a row or a column for each region."""
 
 from dataclasses import dataclass, replace
 

@@ -54,5 +54,5 @@ def _holds_dates(sheet: Sheet, place: int) -> bool:
     # An ID or a count of days may look like a spreadsheet's day number.
     if all(map(is_number, cells)) and ("date" not in plain(sheet.header[place]) or not cells):
         return False
-    dated = [each for each in read_dates(cells).values() if each.doubt != "is no date"]
+    dated = [each for each in read_dates(cells).values() if each.problem != "is no date"]
     return 2 * len(dated) > len(cells)

@@ -1,4 +1,4 @@
-"""A table's header and rows, whatever separates its cells and stands above it."""
+"""Finds a table's header and rows, whatever separates its cells and stands above it."""
 
 import re
 from collections.abc import Collection, Iterable

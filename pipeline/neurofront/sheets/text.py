@@ -1,4 +1,4 @@
-"""From a table's bytes to its lines, and from lines to cells."""
+"""Decodes a table's bytes into lines, and splits the lines into cells."""
 
 import csv
 import re

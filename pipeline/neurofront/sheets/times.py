@@ -1,11 +1,11 @@
-"""When each scan of a cohort's table was: a date, or a number in some unit of time."""
+"""Reads when each scan of a cohort was, from a date or from a number in some unit of time."""
 
 import datetime
 import re
 from dataclasses import dataclass
 
 from neurofront.errors import InputError
-from neurofront.sheets.dates import Reading, read_dates
+from neurofront.sheets.dates import ParsedDate, read_dates
 from neurofront.sheets.headings import words
 from neurofront.sheets.numbers import is_missing, is_number, may_be_thousands, read_number
 from neurofront.sheets.sheet import Row, Sheet
@@ -32,7 +32,7 @@ class Times:
     sheet: Sheet
     place: int | None
     unit: str  # `date`, or a unit of time
-    dates: dict[str, Reading]
+    dates: dict[str, ParsedDate]
     warnings: list[str]
     thousands: bool = False  # whether 1,200 and 1.200 mean 1200
 
@@ -66,9 +66,9 @@ class Times:
             remedy += (
                 ", or name the column as `year`, `months` or `days`." if is_number(cell) else "."
             )
-            raise InputError(sheet.path, f"{cell_at(sheet, row, place)} {reading.doubt}", remedy)
-        if reading.doubt:
-            warnings.append(f"{sheet.path.name}: {cell_at(sheet, row, place)} {reading.doubt}.")
+            raise InputError(sheet.path, f"{cell_at(sheet, row, place)} {reading.problem}", remedy)
+        if reading.problem:
+            warnings.append(f"{sheet.path.name}: {cell_at(sheet, row, place)} {reading.problem}.")
         return reading.date, None
 
     def gap_warning(self, years: list[float]) -> list[str]:

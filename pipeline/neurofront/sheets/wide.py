@@ -1,4 +1,4 @@
-"""The regional values in a wide table, which has a column for each region."""
+"""Reads the regional values of a wide table, which has a column for each region."""
 
 import math
 from collections.abc import Collection, Iterable

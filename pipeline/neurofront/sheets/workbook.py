@@ -1,4 +1,4 @@
-"""A workbook's sheet as lines of text, with tabs between the cells.
+"""Turns a workbook's sheet into lines of text, with tabs between the cells.
 
 A small workbook can unpack to any size, and calamine aborts when it runs out of memory. It
 therefore runs in a process of its own, with a limit on memory.

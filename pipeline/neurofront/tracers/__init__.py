@@ -1,4 +1,4 @@
-"""What PET tracers show, and on which scales. Light enough for the configuration to import."""
+"""Knows what PET tracers show, and on which scales. It imports nothing heavy."""
 
 from neurofront.tracers.catalogue import (
     Protein,

@@ -1,4 +1,4 @@
-"""The built-in tracers. docs/pet.md gives the sources of every figure here and in scales.tsv."""
+"""Lists the built-in tracers. docs/pet.md gives the sources of every figure."""
 
 import csv
 from dataclasses import dataclass

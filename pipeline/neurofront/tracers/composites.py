@@ -1,4 +1,4 @@
-"""The regions whose volume-weighted mean stands for a whole scan."""
+"""Lists the regions whose volume-weighted mean stands for a whole scan."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What a file's name, its sidecar or a table's headings say of the values in it."""
+"""Collects what a file's name, its sidecar or a table's headings say of the values in it."""
 
 import re
 from functools import lru_cache

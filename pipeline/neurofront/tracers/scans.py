@@ -1,4 +1,4 @@
-"""Which tracer a scan was made with, and whether a scenario can start from it."""
+"""Finds which tracer a scan was made with, and whether a scenario can start from it."""
 
 from pathlib import Path
 

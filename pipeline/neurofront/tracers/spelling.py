@@ -1,4 +1,4 @@
-"""The many ways of writing a tracer's name."""
+"""Recognises a tracer's name in its many spellings."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Which of a subject's visits a scenario reads, and on which scale. No image is opened here."""
+"""Chooses the visits that a scenario reads, and their scale. No image is opened here."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""A raw PET visit's stage."""
+"""Turns a visit's raw PET into SUVR, as a stage of the workflow."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Taking an output folder as the working directory, for one run at a time."""
+"""Takes an output folder as the working directory, for one run at a time."""
 
 import atexit
 import errno

@@ -1,4 +1,4 @@
-"""Run Snakemake in this process, so that whatever ends the command ends the run."""
+"""Runs Snakemake in this process, so that whatever ends the command ends the run."""
 
 import atexit
 import gc

@@ -1,4 +1,4 @@
-"""What a container or a cluster leaves to a run: its memory, and a folder for caches."""
+"""Finds the memory, and the folder for caches, that a container or a cluster leaves to a run."""
 
 import os
 import re

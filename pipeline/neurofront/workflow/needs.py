@@ -1,4 +1,4 @@
-"""The threads, memory and time that each kind of job is given."""
+"""Gives each kind of job its threads, memory and time."""
 
 from dataclasses import dataclass
 from math import comb

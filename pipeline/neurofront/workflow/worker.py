@@ -1,4 +1,4 @@
-"""The work of one job, in a process of its own. `calls.call` writes its arguments."""
+"""Does the work of one job, in a process of its own. `calls.call` writes its arguments."""
 
 import errno
 import gc

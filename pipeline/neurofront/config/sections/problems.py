@@ -1,4 +1,4 @@
-"""A failed validation, told as the key, the cause and the remedy."""
+"""Explains a failed validation by its key, its cause and its remedy."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A raw PET scan."""
+"""Defines the settings of a raw PET scan."""
 
 from typing import Annotated, Self
 

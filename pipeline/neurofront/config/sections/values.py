@@ -1,4 +1,4 @@
-"""The kinds of value that settings take, and the ways in which users write them."""
+"""Defines the kinds of value that settings take, in the forms that users write."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""A subject's scans over time, and the scales on which they are read."""
+"""Defines the settings of visits, cohorts, atlases and tracers' scales."""
 
 import datetime
 import re

@@ -1,1 +1,1 @@
-"""Bringing a scan on to the anatomy."""
+"""Brings a scan on to the anatomy, and checks that it lies there."""

@@ -1,4 +1,4 @@
-"""Rigid alignment of a scan to the anatomy."""
+"""Aligns a scan rigidly to the anatomy."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

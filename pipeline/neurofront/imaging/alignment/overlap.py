@@ -1,4 +1,4 @@
-"""Whether an image lies on the brain."""
+"""Checks that an image covers the brain."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Linear registration with SimpleITK."""
+"""Registers two images linearly, with SimpleITK."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,1 +1,1 @@
-"""Grey matter, white matter and regions, from labels or a T1."""
+"""Finds grey matter, white matter and regions, from labels or a T1."""

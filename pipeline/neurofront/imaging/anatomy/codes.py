@@ -1,4 +1,4 @@
-"""The codes of a label image: whether they are FreeSurfer's, and whether they were damaged."""
+"""Checks whether a label image's codes are FreeSurfer's, and whether they were damaged."""
 
 from collections import Counter
 from collections.abc import Iterable

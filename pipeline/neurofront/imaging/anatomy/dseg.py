@@ -1,4 +1,4 @@
-"""The table that names the codes of a segmentation: a BIDS dseg.tsv, or any other."""
+"""Reads the table that names the codes of a segmentation, such as a BIDS dseg.tsv."""
 
 from dataclasses import dataclass
 from functools import cache

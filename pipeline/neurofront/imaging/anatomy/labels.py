@@ -1,4 +1,4 @@
-"""From label images and probability maps to grey and white matter."""
+"""Turns label images and probability maps into grey and white matter."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from neurofront.imaging.anatomy import codes as coding
 from neurofront.imaging.anatomy import lookup
 from neurofront.imaging.anatomy.codes import Codes, listed
 from neurofront.imaging.anatomy.dseg import Entry, read_table, table_path
-from neurofront.imaging.anatomy.likeness import judge
+from neurofront.imaging.anatomy.label_checks import check_labels
 from neurofront.imaging.anatomy.lookup import GREY, OWN_CODES, PARCEL_CODES, WHITE
 from neurofront.imaging.anatomy.meanings import freesurfer_entries
 from neurofront.imaging.anatomy.tissue import Anatomy
@@ -39,11 +39,11 @@ def read_labels(labels: Labels) -> tuple[Anatomy, str]:
         anatomy, source = _from_codes(images[0], labels)
     if not anatomy.tissue.any():
         raise InputError(images[0].path, "holds no grey or white matter", _NAME_THE_CODES)
-    fault, doubts = judge(anatomy, images[0].path, chosen=isinstance(labels.grey, list))
+    fault, findings = check_labels(anatomy, images[0].path, chosen=isinstance(labels.grey, list))
     if fault is not None and anatomy.warnings:
         fault = InputError(fault.where, fault.cause, " ".join([*anatomy.warnings, fault.remedy]))
     warnings = [warning for image in images for warning in image.warnings]
-    warnings += [*_refuse_unless_meant(fault, labels), *anatomy.warnings, *doubts]
+    warnings += [*_refuse_unless_meant(fault, labels), *anatomy.warnings, *findings]
     surface = images[0].surface_to_world
     return replace(anatomy, surface_to_world=surface, warnings=tuple(warnings)), source
 

@@ -1,4 +1,4 @@
-"""What each label code means. Codes and names are those of FreeSurferColorLUT.txt."""
+"""Looks up what each label code means, by the codes and names of FreeSurferColorLUT.txt."""
 
 import csv
 import re

@@ -1,4 +1,4 @@
-"""What the codes of one FreeSurfer-style image mean, where the colour table leaves that open."""
+"""Decides what a FreeSurfer-style image's codes mean, where the colour table leaves that open."""
 
 from functools import cache
 

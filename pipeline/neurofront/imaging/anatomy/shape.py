@@ -1,4 +1,4 @@
-"""What the outline of a mask says of its origin: a whole organ, a slab of one, or a phantom."""
+"""Tells from a mask's outline whether it is a whole organ, a slab of one, or a phantom."""
 
 import numpy as np
 

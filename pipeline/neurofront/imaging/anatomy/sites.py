@@ -1,4 +1,4 @@
-"""Where in a subject's brain a named seed lies."""
+"""Finds where in a subject's brain a named seed lies."""
 
 import difflib
 

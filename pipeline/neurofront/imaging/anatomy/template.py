@@ -1,4 +1,4 @@
-"""The anatomy of a subject who has no MRI."""
+"""Gives the template's anatomy to a subject who has no MRI."""
 
 import numpy as np
 

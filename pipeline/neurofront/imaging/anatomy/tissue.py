@@ -1,4 +1,4 @@
-"""A subject's tissue and anatomical labels, as every later stage reads them."""
+"""Stores a subject's tissue and anatomical labels, as every later stage reads them."""
 
 import json
 from dataclasses import dataclass, field

@@ -1,1 +1,1 @@
-"""Fibre directions, from DWI, vectors or tensors."""
+"""Finds fibre directions from DWI, vectors or tensors."""

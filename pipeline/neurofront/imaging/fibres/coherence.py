@@ -1,4 +1,4 @@
-"""Whether fibres follow one another better with an axis flipped or swapped.
+"""Checks whether fibres would follow one another better with an axis flipped or swapped.
 
 A fibre points at a neighbour that points the same way, and a wrong convention breaks that
 (Schilling et al. 2019, Magnetic Resonance Imaging 58:82).

@@ -1,4 +1,4 @@
-"""Fibre directions: the frames they come in, and their resampling.
+"""Reads fibre directions in the frame that they come in, and resamples them.
 
 A *frame* says along which axes the components of a vector or tensor are measured:
 `world` is scanner RAS, `lps` is ITK's left, posterior and superior, `voxel` is the image's own

@@ -1,4 +1,4 @@
-"""Fitting diffusion tensors."""
+"""Fits diffusion tensors to a DWI."""
 
 import numpy as np
 from dipy.core.gradients import gradient_table

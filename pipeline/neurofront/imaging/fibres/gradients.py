@@ -1,4 +1,4 @@
-"""FSL's bval and bvec files."""
+"""Reads FSL's bval and bvec files."""
 
 import re
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Opening image files, and arrays on voxel grids."""
+"""Opens image files, and handles arrays on voxel grids."""

@@ -1,4 +1,4 @@
-"""Formats that are not read: what each is called, and the command that converts it."""
+"""Recognises the formats that are not read, and names the command that converts each."""
 
 import shlex
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Arrays on voxel grids: saving them, and moving them from one grid to another."""
+"""Saves arrays on voxel grids, and moves them from one grid to another."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Opening an image file: everything that can be checked before its voxels are read."""
+"""Opens an image file, and checks all that can be checked before its voxels are read."""
 
 import gzip
 import math

@@ -1,4 +1,4 @@
-"""Passing volumes to SimpleITK. Its images get RAS coordinates, so its transforms are RAS."""
+"""Passes volumes to SimpleITK. Its images get RAS coordinates, so its transforms are RAS."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Templates that other packages install. They are found without importing those packages."""
+"""Finds the templates that other packages install, without importing those packages."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""PET scans, and the concentrations that they show."""
+"""Turns PET scans into SUVR, and SUVR into concentration."""

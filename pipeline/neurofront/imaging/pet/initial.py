@@ -1,4 +1,4 @@
-"""Initial concentrations from images."""
+"""Makes initial concentrations from images."""
 
 from pathlib import Path
 from typing import Literal

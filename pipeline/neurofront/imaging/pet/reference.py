@@ -1,4 +1,4 @@
-"""The region whose uptake is SUVR 1."""
+"""Finds the reference region, whose uptake is SUVR 1."""
 
 from pathlib import Path
 

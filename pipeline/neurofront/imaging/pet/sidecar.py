@@ -1,4 +1,4 @@
-"""What a PET's sidecars say of its tracer and its reconstruction. Imports no numpy."""
+"""Reads a PET's tracer and reconstruction from its sidecars, without importing numpy."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""From a PET series to SUVR."""
+"""Turns a PET series into an image of SUVR."""
 
 from pathlib import Path
 from typing import Any
@@ -83,12 +83,12 @@ def measure_suvr(
     seen = np.isfinite(placed[anatomy.tissue > 0])
     coverage = check_coverage(image.path, seen, "brain", "the rest starts without disease")
     mean, cut = regions.reference_uptake(image.path, reference, placed[mask])
-    doubts = [*cut, *average.warnings, *tracer_warnings(pet), *image.warnings]
+    findings = [*cut, *average.warnings, *tracer_warnings(pet), *image.warnings]
     if (tracer.protein if tracer else target_of(tracer_name(pet))) in ("amyloid", None):
-        doubts += _contrast_warnings(image.path, placed, anatomy)
+        findings += _contrast_warnings(image.path, placed, anatomy)
     notes = {
         "source": "PET",
-        "warnings": [*coverage, *alignment.warnings, *doubts],
+        "warnings": [*coverage, *alignment.warnings, *findings],
         "tracer": tracer.name if tracer else tracer_name(pet),
         "reference": str(reference),
         "reference_mean": mean,

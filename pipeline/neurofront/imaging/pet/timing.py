@@ -1,4 +1,4 @@
-"""When a PET's frames were taken, and which of them show binding. Imports no numpy."""
+"""Finds when a PET's frames were taken and which show binding, without importing numpy."""
 
 import math
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Tissue and regions from a T1 alone."""
+"""Finds tissue and regions from a T1 alone."""

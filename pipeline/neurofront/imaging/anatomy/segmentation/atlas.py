@@ -1,4 +1,4 @@
-"""Carrying the template and its FreeSurfer labels on to a subject, by an affine map."""
+"""Carries the template and its FreeSurfer labels on to a subject, by an affine map."""
 
 from dataclasses import dataclass, replace
 

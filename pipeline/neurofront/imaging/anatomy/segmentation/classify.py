@@ -1,4 +1,4 @@
-"""Fluid, grey and white from intensity, and their regions from the atlas."""
+"""Classifies voxels as fluid, grey or white by intensity, and takes regions from the atlas."""
 
 import numpy as np
 from scipy import ndimage

@@ -1,4 +1,4 @@
-"""Bending the atlas's labels to a subject."""
+"""Deforms the atlas's labels to fit a subject."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Bias correction and brain extraction."""
+"""Corrects a T1's bias field, and extracts the brain."""
 
 import numpy as np
 import SimpleITK as sitk

@@ -1,4 +1,4 @@
-"""How bright pure fluid, grey and white matter are in a T1 whose voxels mix them."""
+"""Estimates how bright pure fluid, grey and white matter are in a T1 whose voxels mix them."""
 
 import numpy as np
 from scipy import ndimage

@@ -1,4 +1,4 @@
-"""A T1, with or without its skull, to tissue and FreeSurfer-coded regions."""
+"""Segments a T1, with or without its skull, into tissue and FreeSurfer-coded regions."""
 
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ def segment_t1(image: ImageFile) -> tuple[Anatomy, np.ndarray]:
             raise InputError(image.path, "could not be matched to an adult brain's T1", _REMEDY)
         codes = _segment(image, native, atlas.moved(transform))
     anatomy = from_freesurfer(codes_on(codes, native).data, image.affine)
-    warnings = (*image.warnings, *_doubts(image, anatomy, match))
+    warnings = (*image.warnings, *_quality_warnings(image, anatomy, match))
     return replace(anatomy, surface_to_world=image.surface_to_world, warnings=warnings), native.data
 
 
@@ -101,14 +101,14 @@ def _label(
     return Volume(label_brain(t1, brain, labels), t1.affine)
 
 
-def _doubts(image: ImageFile, anatomy: Anatomy, match: float) -> list[str]:
-    doubts = []
+def _quality_warnings(image: ImageFile, anatomy: Anatomy, match: float) -> list[str]:
+    findings = []
     if match < _POOR_MATCH:
-        doubts.append("it matches the template poorly, so check the outlines in the report")
+        findings.append("it matches the template poorly, so check the outlines in the report")
     if (longest := voxel_sizes(image.affine).max()) > _THICKEST_MM:
-        doubts.append(f"its voxels are {longest:.1f} mm long, which is more than cortex is thick")
+        findings.append(f"its voxels are {longest:.1f} mm long, which is more than cortex is thick")
     voxel_litres = abs(np.linalg.det(image.affine)) / 1e6
     _, grey, white = np.bincount(anatomy.tissue.ravel(), minlength=3) * voxel_litres
     if not (0.35 < grey < 1.15 and 0.25 < white < 0.85):
-        doubts.append(f"{grey:.2f} litres of grey and {white:.2f} of white matter are unusual")
-    return [f"The segmentation of {image.path.name} is doubtful: {doubt}." for doubt in doubts]
+        findings.append(f"{grey:.2f} litres of grey and {white:.2f} of white matter are unusual")
+    return [f"The segmentation of {image.path.name} is doubtful: {each}." for each in findings]

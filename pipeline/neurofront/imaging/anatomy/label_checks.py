@@ -1,6 +1,6 @@
-"""Whether an anatomy that is shaped like a real one is also built like a brain.
+"""Checks that labels have the tissues of a brain, in their usual arrangement.
 
-Phantoms are never judged, and a slab only by what its cut cannot explain.
+Phantoms are never refused, and a slab only by what its cut cannot explain.
 """
 
 from dataclasses import dataclass
@@ -35,8 +35,8 @@ class _Sample:
         return np.count_nonzero(mask) * self.voxel_ml
 
 
-def judge(anatomy: Anatomy, path: Path, chosen: bool) -> tuple[InputError | None, list[str]]:
-    """The fault that would make the map wrong, if any, and the doubts.
+def check_labels(anatomy: Anatomy, path: Path, chosen: bool) -> tuple[InputError | None, list[str]]:
+    """The fault that would make the map wrong, if any, and the warnings.
 
     `chosen` says that the user listed the codes, so that what is left out is meant to be.
     """
@@ -45,26 +45,26 @@ def judge(anatomy: Anatomy, path: Path, chosen: bool) -> tuple[InputError | None
     spacing, voxel_ml = voxel_sizes(affine), abs(np.linalg.det(affine)) / 1000
     sample = _Sample(path, anatomy.tissue[box], anatomy.labels[box], voxel_ml)
     inside = sample.tissue > 0
-    doubts = _mirror_doubt(sample, affine)
+    warnings = _mirror_warning(sample, affine)
     if not inside.any():
-        return None, doubts
+        return None, warnings
     volume, cut = sample.millilitres(inside), is_cut(inside)
     swapped = _white_outside(sample)
     if is_geometric(inside):
         if swapped and volume > _SMALLEST_BRAIN_ML:
-            doubts.append(f"{path.name}: {swapped.cause}.")
-        return None, doubts
+            warnings.append(f"{path.name}: {swapped.cause}.")
+        return None, warnings
     fault = None if chosen or cut else _missing_tissue(sample)
     if volume > _SMALLEST_BRAIN_ML:
         fault = fault or swapped or (None if cut else _missing_layer(sample))
     elif swapped and np.median(spacing * inside.shape) > 100:  # a section of the whole brain
-        doubts.append(f"{path.name}: {swapped.cause}.")
+        warnings.append(f"{path.name}: {swapped.cause}.")
     if volume > _LARGEST_BRAIN_ML:
         cause = f"holds {volume / 1000:.1f} litres of grey and white matter, too much for a brain"
         fault = InputError(path, cause, "Check its voxel size, and that no code is the head's.")
     elif volume < _SMALLEST_BRAIN_ML and not (fault or cut or chosen) and len(anatomy.names) > 20:
-        doubts.append(f"{path.name}: the brain is only {volume:.0f} mL; check its voxel size.")
-    return fault, doubts
+        warnings.append(f"{path.name}: the brain is only {volume:.0f} mL; check its voxel size.")
+    return fault, warnings
 
 
 def _missing_tissue(sample: _Sample) -> InputError | None:
@@ -137,7 +137,7 @@ def _missing_layer(sample: _Sample) -> InputError | None:
     return InputError(sample.path, cause, _WHICH_IS_WHICH)
 
 
-def _mirror_doubt(sample: _Sample, affine: np.ndarray) -> list[str]:
+def _mirror_warning(sample: _Sample, affine: np.ndarray) -> list[str]:
     side, path = lookup.hemisphere(sample.labels), sample.path
     left, right = (world_points(side == s, affine)[:, 0] for s in (LEFT, RIGHT))
     if len(left) and len(right) and left.mean() > right.mean():
