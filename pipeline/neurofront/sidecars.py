@@ -9,6 +9,8 @@ from typing import Any
 from neurofront.errors import InputError
 from neurofront.files import read_text
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+
 
 def beside(path: Path, suffix: str) -> Path:
     """The sidecar of a file: dwi.nii.gz has dwi.bval."""
@@ -51,7 +53,7 @@ class Sidecar:
 
     def __init__(self, image: Path) -> None:
         self._image = image
-        self._files = {path: _read_fields(path) for path in applicable(image, ".json")}
+        self._files = {path: _read_fields(path, image) for path in applicable(image, ".json")}
 
     @property
     def fields(self) -> list[str]:
@@ -84,12 +86,14 @@ def _text(path: Path) -> str:
         return path.read_text("latin-1")
 
 
-def _read_fields(path: Path) -> dict[str, Any]:
+def _read_fields(path: Path, described: Path) -> dict[str, Any]:
     try:
         fields = json.loads(_text(path))
     except json.JSONDecodeError as error:
         cause = f"is not JSON at line {error.lineno} ({error.msg})"
         raise InputError(path, cause, "Correct the sidecar.") from error
+    if isinstance(fields, list) and described.suffix.lower() in _TABLE_SUFFIXES:
+        return {}  # the same table in another format
     if not isinstance(fields, dict):
         raise InputError(path, "holds no named fields", "Correct the sidecar.")
     return {key.strip(): value for key, value in fields.items()}

@@ -226,6 +226,14 @@ def test_a_sidecar_gives_a_tables_tracer_and_correction(visit, write_rows, saved
     assert "The tracer is MK-6240, from the file's sidecar or name." in seen.assumptions
 
 
+@pytest.mark.parametrize(
+    "content", [[{"PVC": 1}], {"PVC": {"Description": "If corrected"}, "Reference": "Doe 2020"}]
+)
+def test_other_json_beside_a_table_says_nothing(visit, write_rows, saved, suvrs, content):
+    saved(json.dumps(content), "scans.json")
+    assert visit("tau", write_rows([suvrs(1.5)])).common == pytest.approx([CENTAURZ_OF_1_5])
+
+
 def test_one_corrected_visit_takes_the_common_scale_from_all(read, write_rows, suvrs):
     files = write_rows([suvrs(1.5)], "a.csv"), write_rows([suvrs(1.9)], "b_pvc.csv")
     visits = [{"suvr": file, "year": n, "tracer": "FTP"} for n, file in enumerate(files)]

@@ -17,6 +17,7 @@ from neurofront.sheets.cohort import (
     tracer_column,
 )
 from neurofront.sheets.families import Wanted
+from neurofront.sheets.headings import names_a_region
 from neurofront.sheets.sheet import Sheet, read_sheet
 from neurofront.tracers import find_tracer, protein_of
 from neurofront.tracers.evidence import Statement, file_statements
@@ -60,10 +61,12 @@ def draft_cohort(path: Path, sheet_name: str | None = None) -> str:
 def _draft_layout(sheet: Sheet, lines: list[str]) -> Layout:
     """Adds the lines for the columns of IDs, times, regions and values."""
     ids = roles.subject_columns(sheet)
-    layout = Layout(ids[0] if ids else next(filter(None, sheet.header)))
-    remark = (
-        _others(ids) if ids else f"FILL IN: the column of IDs, perhaps {listed([layout.subject])}"
-    )
+    others = [heading for heading in sheet.header if heading and not names_a_region(heading)]
+    if not (ids or others):
+        remedy = "Add one, or give a single scan's table as a visit's `suvr`."
+        raise InputError(sheet.path, "has no column that could hold IDs", remedy)
+    layout = Layout((ids or others)[0])
+    remark = _others(ids) if ids else f"FILL IN: the column of IDs, among {listed(others, 6)}"
     lines.append(draft_line(f"subject: {quoted(ids[0]) if ids else _BLANK}", remark=remark))
     if times := roles.time_columns(sheet):
         layout = replace(layout, time_key=times[0][0], time=times[0][1])

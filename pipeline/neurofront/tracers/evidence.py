@@ -94,6 +94,10 @@ def statements_in(text: str, source: str) -> tuple[Statement, ...]:
     return tuple(found)
 
 
+def name_statements(path: Path) -> tuple[Statement, ...]:
+    return statements_in(path.name, "the file's name")
+
+
 def field_statement(key: str, value: str, source: str) -> Statement | None:
     """From a sidecar's field, or from a table's cell under the heading `key`."""
     name = _spaced(key).replace(" ", "")
@@ -109,9 +113,12 @@ def field_statement(key: str, value: str, source: str) -> Statement | None:
 
 def file_statements(path: Path) -> tuple[Statement, ...]:
     """From a file's name and its JSON sidecars."""
-    sidecar, found = Sidecar(path), list(statements_in(path.name, "the file's name"))
+    sidecar, found = Sidecar(path), list(name_statements(path))
     for key in sidecar.fields:
-        if field_statement(key, "yes", "") and (value := sidecar.get(key)) is not None:
+        value = sidecar.get(key) if field_statement(key, "yes", "") else None
+        # BIDS describes a column under its heading, and a bare `Reference` may cite a paper.
+        is_citation = key.casefold() == "reference" and not reference_named(str(value))
+        if value is not None and not isinstance(value, dict) and not is_citation:
             found += filter(None, [field_statement(key, str(value), f"the sidecar's {key}")])
     if tracer := tracer_in(str(sidecar.get("TracerName") or "")):
         found.insert(0, Statement("tracer", tracer, "the sidecar's TracerName"))
