@@ -15,7 +15,7 @@ import polyfk
 from neurofront.workflow import code
 
 SUBJECT = "{labels: @/labels.nii, dwi: @/dwi.nii, pet: @/pet.nii, align: rigid, mesh: @/m.xdmf}"
-FILES = ("labels.nii", "dwi.nii", "dwi.bval", "dwi.bvec", "pet.nii", "m.h5")
+FILES = ("labels.nii", "dwi.nii", "dwi.bval", "dwi.bvec", "pet.nii", "pet_pvc.nii", "m.h5")
 SWEEP = "{preset: parkinson, years: 20, model: {alpha: [1, 2]}}"
 SCENARIOS = {"pd": SWEEP, "ad": "{preset: alzheimer, model: {d_axn: 0}}"}
 
@@ -37,6 +37,7 @@ SUBJECT_EDITS = {
         "{file: @/pet.nii, reference: brainstem}",
         AD | {"SUVR", "pd: report"},
     ),
+    "renamed": ("@/pet.nii", "@/pet_pvc.nii", AD | {"SUVR", "pd: report"}),
     "align": ("rigid", "header", EVERYTHING - {"anatomy", "pd: mesh"}),
 }
 WHOLE = {"solve 1 of 2", "solve 2 of 2", "maps", "report"}

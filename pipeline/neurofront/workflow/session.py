@@ -20,6 +20,7 @@ from snakemake.logging import logger
 from neurofront.config import Config, load_config
 from neurofront.config.load import unmet_need
 from neurofront.errors import InputError
+from neurofront.tracers.evidence import name_statements
 from neurofront.visits.choose import visits_fault
 from neurofront.workflow import folder, overview
 from neurofront.workflow.calls import LONG_SETTINGS, PYTHON_VARIABLE, Setting, digest
@@ -100,7 +101,7 @@ class Session(logging.Filter):
     def setting(self, value: Any, tracked: Any = ...) -> Setting:
         """A param that redoes its job when `tracked`, by default the value, changes.
 
-        Absolute paths are the users' files, and count by their content.
+        Absolute paths are the users' files, and count by their content and what their names say.
         """
         files: dict[str, str] = {}
 
@@ -108,7 +109,7 @@ class Session(logging.Filter):
             if not path.is_absolute():
                 return str(path)
             files.update(checksums := self._checksums.of(path))
-            return list(checksums.values())
+            return [*checksums.values(), *name_statements(path)]
 
         if tracked is ... or isinstance(value, InputError):
             tracked = value
