@@ -125,7 +125,10 @@ def solve_case(
         verdict, solves = judge(case, scenario, result, before), solves + 1
     if not verdict.resolved:
         warnings.append(unresolved(case, result.domain, verdict))
-    elif (error := verdict.error + borderline_error(case, result)) > verdict.allowed:
+    # The verdict's error has a margin of safety, which counts once.
+    elif (
+        error := verdict.error / 2 + borderline_error(case, result, verdict.error)
+    ) > verdict.allowed:
         verdict = replace(verdict, error=error)
         warnings.append(borderline(case, error))
 

@@ -54,6 +54,10 @@ def judge(case: Case, scenario: Scenario, solved: March, before: March | None = 
         return verdict
     region, c = case.terms.region, solved.snapshots.final[: len(domain.element)]
     doubt = np.abs(c * (1 - c)) * solved.jumps[-1, domain.element] * _MEAN_SAFETY[domain.dimension]
+    # Where next to nothing diffuses, as on a connectome alone, the jumps at borders are real.
+    spread = np.einsum("cii->c", case.diffusion).max() * case.years
+    reach = 2 * np.sqrt(spread * (1 + case.alpha.max() * case.years))
+    np.minimum(doubt, np.minimum(reach / domain.volume ** (1 / domain.dimension), 1), out=doubt)
     doubt *= domain.volume / np.bincount(region, domain.volume)[region]
     errors, allowed = np.bincount(region, doubt), _MEAN_LIMIT * _LENIENCE[scenario.accuracy]
     suspect = verdict.suspect
@@ -63,20 +67,23 @@ def judge(case: Case, scenario: Scenario, solved: March, before: March | None = 
     return replace(verdict, suspect=suspect, mean_error=float(errors.max()), mean_allowed=allowed)
 
 
-def borderline_error(case: Case, solved: March) -> float:
+def borderline_error(case: Case, solved: March, shift: float) -> float:
     """What the mean time may lose to tissue that comes near the threshold, and stalls or falls.
 
-    Its time jumps by years if c is a little higher or lower, and finer elements hardly help.
+    Its time jumps by years if c is a little higher or lower, or if it is `shift` years earlier or
+    later when a treatment starts. Finer elements hardly help.
     """
     if case.terms is None:
         return 0.0
-    domain, times = solved.domain, solved.times
-    margin = np.maximum(_MEAN_SAFETY[domain.dimension] * solved.jumps, _LEAST_DOUBT)
-    margin[times <= case.begin] = 0
-    lost = 0.0
+    domain, times, lost = solved.domain, solved.times, 0.0
+    margin = np.maximum(solved.jumps, _LEAST_DOUBT) * (times > case.begin)[:, None]
+    starts = np.flatnonzero(np.isin(times, case.terms.treatments[:, 0]) & (times > case.begin))
     for cells in np.array_split(np.arange(len(domain.element)), len(domain.element) // 2**16 + 1):
         excess = logit(solved.snapshots.at(cells).clip(1e-30, 1 - 1e-7)) - logit(case.threshold)
         doubt = margin[:, domain.element[cells]]
+        for n in starts:
+            rate = np.abs(excess[n] - excess[n - 1]) / (times[n] - times[n - 1])
+            doubt[n] = np.maximum(doubt[n], shift * rate)
         early, late = (first_crossing(times, excess + sign * doubt) for sign in (1, -1))
         gap = np.nan_to_num(late, nan=case.years) - np.nan_to_num(early, nan=case.years)
         # A shorter gap is an ordinary error, which the verdict has counted.
