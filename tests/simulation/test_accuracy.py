@@ -173,6 +173,15 @@ def test_a_sharp_start_in_3d_activates_nothing_by_overshoot(slab):
     assert relative_error(record.cell_activation, line(*profiles, 10)[x], 10) < 0.01
 
 
+def test_an_element_that_tilts_above_the_threshold_is_refined_or_named(slab):
+    profiles = np.full(32, 1.0), np.full(32, 0.15), np.where(X < 12, 0.9, 1e-9)
+    record, _ = slab(profiles, 25, d=3, mesh={"elements": 3})
+    assert "by overshoot" in record.notes["warnings"][0]
+    record, x = slab(profiles, 25, d=3, elements=3)
+    assert record.cell_activation[x < 6] == pytest.approx(line(*profiles, 25)[x[x < 6]], rel=0.1)
+    assert not record.notes["warnings"]
+
+
 def test_a_higher_degree_is_not_trusted_to_halve_the_error_of_a_sharp_start(slab):
     rates = np.where(BAND, 0.673, 0.061), np.where(BAND, 0.121, 0.361)
     profiles = *rates, np.where(BAND, 0.372, 6e-15)

@@ -70,6 +70,8 @@ def unresolved(case: Case, domain: Domain, verdict: Verdict) -> str:
     where = ", ".join(f"{x:.0f}" for x in worst_place(verdict, domain))
     size = f"{verdict.error:.2g} years on average" if np.isfinite(verdict.error) else "years"
     doubts = [f"the times may be off by {size}"] * (verdict.error > verdict.allowed)
+    if verdict.overshot:
+        doubts.append(f"{verdict.overshot:,} of the cells may activate far too early, by overshoot")
     if verdict.mean_error > verdict.mean_allowed:
         doubts.append(f"a region's final mean may be off by {verdict.mean_error:.2g}")
     return (

@@ -9,6 +9,7 @@ from neurofront.config.schema import Scenario
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.control.lengths import WIDEST, is_forecast, pace, steep_width, widths
+from neurofront.simulation.control.onset import overshot
 from neurofront.simulation.history import first_crossing
 from neurofront.simulation.march import March
 
@@ -35,10 +36,12 @@ class Verdict:
     suspect: np.ndarray  # (elements,): their shares of the doubt; 0 for those to leave alone
     mean_error: float = 0.0  # of the worst final regional mean
     mean_allowed: float = _MEAN_LIMIT
+    overshot: int = 0  # cells that an overshoot may have activated
 
     @property
     def resolved(self) -> bool:
-        return self.error <= self.allowed and self.mean_error <= self.mean_allowed
+        within = self.error <= self.allowed and self.mean_error <= self.mean_allowed
+        return within and not self.overshot
 
 
 def _is_short(case: Case, scenario: Scenario, reached: float) -> bool:
@@ -50,6 +53,9 @@ def _is_short(case: Case, scenario: Scenario, reached: float) -> bool:
 def judge(case: Case, scenario: Scenario, solved: March, before: March | None = None) -> Verdict:
     """Of the activation times; with further terms in the equation, of the final means too."""
     verdict, domain = _judge_times(case, scenario, solved, before), solved.domain
+    if len(cells := overshot(case, solved.times, solved.snapshots, solved.activation)):
+        shares = np.bincount(domain.element[cells], minlength=domain.elements) / len(cells)
+        verdict = replace(verdict, suspect=verdict.suspect + shares, overshot=len(cells))
     if case.terms is None:
         return verdict
     region, c = case.terms.region, solved.snapshots.final[: len(domain.element)]

@@ -1,11 +1,15 @@
 """How soon a point can activate, from the start itself: its polynomials may overshoot."""
 
 import numpy as np
+from scipy.special import logit
 
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
+from neurofront.simulation.snapshots import Snapshots
 
 _RINGS = 3
+_OVERSHOOT = 0.05  # in w
+_SOON = 2.0  # times the least that any cell needs to activate
 
 
 def earliest_activation(case: Case, domain: Domain, initial: np.ndarray) -> np.ndarray:
@@ -46,6 +50,26 @@ def earliest_activation(case: Case, domain: Domain, initial: np.ndarray) -> np.n
         arrival = ring / np.maximum(4 * exchange / ring, np.sqrt(2 * alpha * exchange))
         earliest = np.maximum(earliest, np.minimum(grown(highest, inflow), arrival))
     return earliest
+
+
+def overshot(
+    case: Case, times: np.ndarray, snapshots: Snapshots, activation: np.ndarray
+) -> np.ndarray:
+    """The cells that activated soon after outgrowing the logistic curve of the start's peak.
+
+    No solution can do that. An agglomerate that cools at one end tilts up at the other, and near
+    saturation it stays so for years.
+    """
+    if callable(case.seed.field):
+        return np.zeros(0, int)
+    element, alpha = snapshots.probes.domain.element, float(case.alpha.max())
+    peak, own = logit(np.max(case.seed.field)), activation[: len(element)] - case.begin
+    soon = (own > 0) & (alpha * own < _SOON * (logit(case.threshold) - peak))
+    cells, since = np.flatnonzero(soon & (np.bincount(element) > 1)[element]), times > case.begin
+    if not len(cells):
+        return cells
+    bound = peak + alpha * (times[since, None] - case.begin) + _OVERSHOOT
+    return cells[(logit(snapshots.at(cells)[since].clip(0, 0.9999)) > bound).any(axis=0)]
 
 
 def ceiling(case: Case) -> np.ndarray:
