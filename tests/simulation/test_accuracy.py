@@ -244,10 +244,10 @@ def test_a_large_finer_solve_that_keeps_failing_leaves_the_first_map(slab, monke
 
 
 def test_a_failed_estimate_leaves_the_map(slab, monkeypatch):
-    def fail_if_finer(case, scheme, domain, job):
+    def fail_if_finer(case, scheme, domain, job, times):
         if job.checkpoint.path.name.startswith("finer"):
             raise ConvergenceError(1.0, np.zeros(2), "it stalled", "")
-        return march.march(case, scheme, domain, job)
+        return march.march(case, scheme, domain, job, times)
 
     monkeypatch.setattr(solve, "march", fail_if_finer)
     record, x = slab(SMOOTH, 10, estimate_error=True)
