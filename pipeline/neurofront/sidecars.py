@@ -13,8 +13,10 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 def beside(path: Path, suffix: str) -> Path:
-    """The sidecar of a file: dwi.nii.gz has dwi.bval."""
-    return path.with_name(re.sub(r"(?i)\.[^.]*(\.gz|\.bz2)?$", "", path.name) + suffix)
+    """The sidecar of a file: dwi.nii.gz has dwi.bval, or dwi.BVAL if only that exists."""
+    stem = re.sub(r"(?i)\.[^.]*(\.gz|\.bz2)?$", "", path.name)
+    spellings = [path.with_name(stem + each) for each in (suffix, suffix.upper())]
+    return next(filter(os.path.lexists, spellings), spellings[0])
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -32,9 +34,9 @@ def applicable(image: Path, extension: str) -> list[Path]:
     own, namesake = entities(image), beside(image, extension)
     folders = image.absolute().parents[:4] if "sub" in own else ()
     depth = max((i + 2 for i, f in enumerate(folders[:3]) if f.name.startswith("sub-")), default=0)
-    found = []
+    found, endings = [], (own[""] + extension, own[""] + extension.upper())
     for folder in reversed(folders[:depth]):
-        files = [folder / name for name in _names(folder) if name.endswith(own[""] + extension)]
+        files = [folder / name for name in _names(folder) if name.endswith(endings)]
         fitting = [file for file in files if entities(file).items() <= own.items()]
         found += sorted(fitting, key=lambda file: (len(entities(file)), file.name))
     inherited = [file for file in found if file != namesake.absolute()]

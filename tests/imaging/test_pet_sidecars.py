@@ -166,6 +166,15 @@ def test_decay_matters_only_between_frames_and_methods_are_no_denials(check):
         check({"ImageDecayCorrected": False}, window=[54, 60])
 
 
+@pytest.mark.parametrize("name", ["sub-1/pet/sub-1_pet.JSON", "pet.JSON"])
+def test_a_sidecar_with_an_upper_case_suffix_is_read_and_tracked(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    pet = Pet(file=tmp_path / "sub-1/pet/sub-1_pet.nii")
+    write(tmp_path, {name: {"TracerName": "PiB"}})
+    assert tracer_name(pet) == "PiB"
+    assert str(tmp_path / name) in Checksums().of(pet.file)
+
+
 def test_sidecars_are_merged_from_the_root_down_and_count_in_the_checksum(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pet = Pet(file=tmp_path / "bids/sub-1/ses-a/pet/sub-1_ses-a_trc-x_pet.nii.gz")
