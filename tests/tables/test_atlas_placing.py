@@ -10,7 +10,7 @@ from nibabel.affines import apply_affine, from_matvec
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy.tissue import from_freesurfer
 from neurofront.imaging.io.templates import template_labels
-from neurofront.regions.atlas import check_atlas
+from neurofront.regions.atlas import read_atlas
 from neurofront.regions.parcellation import parcellation
 
 COARSE = from_matvec(2 * np.eye(3), [-10, -10, -10])
@@ -82,9 +82,9 @@ def test_a_probabilistic_atlas_counts_its_volumes_from_one(tmp_path, saved):
         (np.uint8(1 + (thirds() > 17)), "0,a\n1,b\n", "counts from 0"),
     ],
 )
-def test_a_faulty_atlas_is_refused_early(tmp_path, saved, data, table, cause):
+def test_a_faulty_atlas_is_refused(tmp_path, saved, data, table, cause):
     with pytest.raises(InputError, match=cause):
-        check_atlas(written(tmp_path, data), table and saved(table))
+        read_atlas(written(tmp_path, data), table and saved(table))
 
 
 @pytest.mark.parametrize(

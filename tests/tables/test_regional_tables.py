@@ -1,13 +1,16 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 
+from neurofront.config.schema import Values
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy.lookup import OUTSIDE, OWN_CODES, known_labels
 from neurofront.imaging.io.templates import template_labels
 from neurofront.regions.matching import match_regions
-from neurofront.regions.regional import read_regional
+from neurofront.regions.parcellation import Parcellation
+from neurofront.regions.values import regional_values
 from neurofront.sheets import read_names
 
 ATLASES = template_labels().parent
@@ -23,6 +26,11 @@ SPELLINGS = {
     "A4": lambda name: "Mean." + re.sub(r"\W", ".", name),
     "lower case": lambda name: re.sub("[-_]", " ", name).lower(),
 }
+
+
+def read_regional(path, column, names, own_codes=False, suvr=False):
+    regions = Parcellation(np.array(list(names)), names, own_codes)
+    return regional_values(Values(file=path, column=column), regions, path, suvr)
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)

@@ -1,4 +1,4 @@
-"""One validated schema for everything that a user sets."""
+"""Reads and validates everything that a user sets, against one schema."""
 
 from neurofront.config.load import Config, load_config
 from neurofront.config.schema import Scenario, Subject

@@ -1,4 +1,4 @@
-"""Published parameters, as defaults under a user's scenario."""
+"""Merges a user's scenario into the published parameters of its preset."""
 
 from functools import cache
 from pathlib import Path

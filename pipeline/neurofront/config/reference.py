@@ -1,4 +1,4 @@
-"""The tables of the configuration's manual: `python -m neurofront.config.reference PAGE`."""
+"""Regenerates the tables of docs/configuration.md from the schema, for `make docs`."""
 
 import re
 import sys

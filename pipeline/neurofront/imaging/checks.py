@@ -15,6 +15,7 @@ from neurofront.tracers import find_tracer
 
 
 def check_subject(subject: Subject) -> None:
+    """Raise InputError for whatever the headers and the small text files show to be wrong."""
     anatomical = []
     if subject.labels is not None:
         anatomical += [open_volume(path) for path in label_files(subject.labels)]

@@ -23,15 +23,6 @@ class Atlas:
     warnings: tuple[str, ...]
 
 
-def check_atlas(file: Path, table: Path | None) -> None:
-    """Refuse what can be seen without the anatomy, and without reading many volumes."""
-    image = open_image(file)
-    if image.volumes == 1:
-        read_atlas(file, table)
-    else:
-        _volume_names(image, table)
-
-
 def read_atlas(file: Path, table: Path | None) -> Atlas:
     image = open_image(file)
     if image.volumes == 1:

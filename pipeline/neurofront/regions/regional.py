@@ -1,12 +1,10 @@
 """Finds the region that each entry of one scan's table names."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 from neurofront.errors import InputError
 from neurofront.phrases import listed
-from neurofront.regions.matching import match_regions
-from neurofront.regions.spellings import Spellings, spellings_of
+from neurofront.regions.spellings import Spellings
 from neurofront.sheets.families import Wanted
 from neurofront.sheets.headings import code_in, with_side
 from neurofront.sheets.long import KEY_COLUMNS
@@ -16,20 +14,6 @@ from neurofront.sheets.sheet import read_sheet
 from neurofront.sheets.wide import DIVIDE_ACTIVITY, no_number, too_large
 
 _KEEP_ONE = "Keep one of them. Several scans go in a table each, or in a `cohort`."
-
-
-def read_regional(
-    path: Path,
-    column: str | None,
-    names: Mapping[int, str],
-    own_codes: bool = False,
-    suvr: bool = False,
-) -> tuple[dict[int, float], list[str]]:
-    """The values by the codes of `names`, and warnings. `suvr`: 0, -1 and -4 mean missing."""
-    table = open_regional(path, column, None, Wanted(suvr))
-    values, warnings = keyed_values(table, spellings_of(names, own_codes), suvr)
-    matched, notes = match_regions(values, names, path, own_codes)
-    return matched, warnings + notes
 
 
 def open_regional(

@@ -1,1 +1,1 @@
-"""A subject's scans as regional observations, and the first of them as a start."""
+"""Turns a subject's scans into regional observations and an initial condition."""

@@ -1,1 +1,1 @@
-"""The parts of a configuration, and the kinds of value that they take."""
+"""Defines the parts of a configuration, and the kinds of value that they take."""
