@@ -171,5 +171,5 @@ def byte_fault(codes: Codes) -> InputError | None:
     return InputError(codes.path, f"its codes {how}", f"{_WIDER}.")
 
 
-def listed(codes: Iterable[int]) -> str:
+def listed_codes(codes: Iterable[int]) -> str:
     return listing(sorted(codes), 20, ", ")

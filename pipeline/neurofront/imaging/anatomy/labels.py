@@ -9,7 +9,7 @@ from neurofront.config.schema import Labels
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy import codes as coding
 from neurofront.imaging.anatomy import lookup
-from neurofront.imaging.anatomy.codes import Codes, listed
+from neurofront.imaging.anatomy.codes import Codes, listed_codes
 from neurofront.imaging.anatomy.dseg import Entry, read_table, table_path
 from neurofront.imaging.anatomy.label_checks import check_labels
 from neurofront.imaging.anatomy.lookup import GREY, OWN_CODES, PARCEL_CODES, WHITE
@@ -73,19 +73,19 @@ def _from_codes(image: ImageFile, labels: Labels) -> tuple[Anatomy, str]:
         warnings += notes
     if isinstance(labels.grey, list) and isinstance(labels.white, list):
         entries = _chosen(image.path, labels.grey, labels.white, present, entries)
-        return _paint(image, codes.values, entries, warnings), "tissue map"
+        return _relabel(image, codes.values, entries, warnings), "tissue map"
     if not freesurfer and table is None:
         raise InputError(image.path, *_why_unreadable(present))
     understood = {c: e for c, e in entries.items() if c in present and e.tissue is not None}
     if unknown := present - understood.keys():
         count = codes.voxels(unknown)
-        finding = f"unknown label codes {listed(unknown)} ({count:,} voxels)"
+        finding = f"unknown label codes {listed_codes(unknown)} ({count:,} voxels)"
         if not freesurfer and count > codes.voxels(c for c, e in understood.items() if e.tissue):
             cause = f"leaves most of the image with {finding}"
             raise InputError(table, cause, f"{_NAME_THE_CODES} {_IF_AN_ATLAS}")
         warnings.append(f"{image.path.name}: {finding} were left outside the brain.")
     source = "FreeSurfer labels" if freesurfer else "BIDS segmentation"
-    return _paint(image, codes.values, understood, warnings), source
+    return _relabel(image, codes.values, understood, warnings), source
 
 
 def _table_is_freesurfers(entries: dict[int, Entry], present: set[int]) -> bool:
@@ -107,11 +107,11 @@ def _why_unreadable(present: set[int]) -> tuple[str, str]:
         return "is empty: every voxel is 0", _NAME_THE_CODES
     if present <= {1, 2, 3}:
         cause = (
-            f"has only the codes {listed(present)}, which are ambiguous: grey and white are "
+            f"has only the codes {listed_codes(present)}, which are ambiguous: grey and white are "
             "2 and 3 for FSL's FAST, but 1 and 2 for BIDS"
         )
         return cause, _NAME_THE_CODES
-    cause = f"its numbering ({listed(present)}) is not FreeSurfer's"
+    cause = f"its numbering ({listed_codes(present)}) is not FreeSurfer's"
     return cause, f"{_NAME_THE_CODES} {_IF_AN_ATLAS}"
 
 
@@ -123,7 +123,8 @@ def _chosen(
     for tissue, key, wanted in ((GREY, "grey", set(grey)), (WHITE, "white", set(white))):
         # A phantom may be all of one tissue, but a brain that lacks one has a mistyped code.
         if wanted and not wanted & present and present - {*grey, *white}:
-            cause = f"has none of the `{key}` codes {listed(wanted)}; it has {listed(present)}"
+            cause = f"has none of the `{key}` codes {listed_codes(wanted)}"
+            cause += f"; it has {listed_codes(present)}"
             raise InputError(path, cause, f"Correct `labels.{key}`.")
         for code in wanted & present:
             name = _TISSUE_NAMES[tissue] + (f" {code}" if len(wanted) > 1 else "")
@@ -132,7 +133,7 @@ def _chosen(
     return chosen
 
 
-def _paint(
+def _relabel(
     image: ImageFile, codes: np.ndarray, entries: dict[int, Entry], warnings: list[str]
 ) -> Anatomy:
     inside = {index: entry for index, entry in sorted(entries.items()) if entry.tissue}
@@ -158,7 +159,7 @@ def _from_probabilities(grey_file: ImageFile, white_file: ImageFile) -> Anatomy:
         raise InputError(white_file.path, cause, "Give the grey and white maps of one subject.")
     tissue = np.where(total >= 0.5, np.where(white_here > grey, WHITE, GREY), 0)
     entries = {code: Entry(name, code, OWN_CODES + code) for code, name in _TISSUE_NAMES.items()}
-    return _paint(grey_file, tissue, entries, [])
+    return _relabel(grey_file, tissue, entries, [])
 
 
 def _read_probability(image: ImageFile) -> np.ndarray:

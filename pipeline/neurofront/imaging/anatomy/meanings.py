@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from neurofront.imaging.anatomy import lookup
-from neurofront.imaging.anatomy.codes import ALIASES, Codes, listed
+from neurofront.imaging.anatomy.codes import ALIASES, Codes, listed_codes
 from neurofront.imaging.anatomy.dseg import Entry
 from neurofront.imaging.anatomy.lookup import OTHER_PARCELS, PARCEL_CODES
 from neurofront.imaging.anatomy.shape import is_geometric, neighbours, sample_box
@@ -36,15 +36,16 @@ def freesurfer_entries(
     warnings = []
     if aliases:
         wholes = sorted({known[code].name for code in aliases.values()})
-        warnings.append(f"{name}: the codes {listed(aliases)} count as {', '.join(wholes)}.")
+        warnings.append(f"{name}: the codes {listed_codes(aliases)} count as {', '.join(wholes)}.")
     parcels = {code for code in present if code in PARCEL_CODES}
     if parcels and _are_desikan(Volume(codes.values, affine), parcels, table):
         parcels -= known.keys()
     if parcels:
         entries |= {code: _other_parcel(code, table.get(code)) for code in parcels}
         warnings.append(
-            f"{name}: the parcels {listed(parcels)} are not Desikan's. They keep their tissue and "
-            f"side, have none of its names or stages, and are listed with {OTHER_PARCELS} added."
+            f"{name}: the parcels {listed_codes(parcels)} are not Desikan's. They keep their "
+            "tissue and side, have none of its names or stages, and are listed with "
+            f"{OTHER_PARCELS} added."
         )
     return entries, warnings
 

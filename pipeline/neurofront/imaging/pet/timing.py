@@ -170,7 +170,7 @@ def choose_frames(
     centre = sum(share * (start + end) / 2 for (start, end), share in used)
     dated = timing.anchored or last - first > _LONGEST_STATIC
     if dated and (tracer or not other_target(tracer_name(pet) or "")):
-        warnings += _judge_phase(pet, tracer if timing.anchored else None, span, centre)
+        warnings += _check_phase(pet, tracer if timing.anchored else None, span, centre)
     return Average(weights, span if timing.anchored else None, warnings)
 
 
@@ -202,7 +202,7 @@ def _given_window(name: str, window: Window, timing: Timing) -> tuple[Window, li
     raise InputError("pet.window", cause, f"Give minutes {clock}. {_WRONG_CLOCK}")
 
 
-def _judge_phase(pet: Pet, tracer: Tracer | None, span: Window, centre: float) -> list[str]:
+def _check_phase(pet: Pet, tracer: Tracer | None, span: Window, centre: float) -> list[str]:
     """A window that the user chose is refused only if it is blood flow in the main."""
     usual = tracer.window if tracer else None
     finding = "its frames run from {:g} to {:g} minutes after injection".format(*span)
