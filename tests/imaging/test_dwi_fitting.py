@@ -4,8 +4,10 @@ import pytest
 from dipy.core.gradients import gradient_table
 from dipy.sims.voxel import single_tensor
 
+from neurofront.config.schema import Dwi
 from neurofront.errors import InputError
 from neurofront.imaging.fibres.directions import unit
+from neurofront.imaging.fibres.gradients import read_gradients
 
 FIBRE = np.array([2, 3, 6]) / 7
 SHAPE = (5, 5, 5)
@@ -108,3 +110,13 @@ def test_a_real_sagittal_scan_is_coherent_only_as_stored(study, shared_data, fli
     )
     assert ("(-x, y, z)" if flip < 0 else "") in study.warnings("fibres")
     assert len(study.notes("fibres")["warnings"]) == (flip < 0)
+
+
+def test_a_short_bvec_scales_b_by_its_squared_length(tmp_path):
+    lengths = np.r_[0, [1] * 12, [0.5] * 12]
+    np.savetxt(tmp_path / "dwi.bval", np.r_[0, [1000] * 24])
+    np.savetxt(tmp_path / "dwi.bvec", WORLD * lengths[:, None])
+    (tmp_path / "dwi.nii").touch()
+    gradients = read_gradients(Dwi.model_validate({"file": tmp_path / "dwi.nii"}), 25)
+    assert gradients.bvals == pytest.approx([0] + [1000] * 12 + [250] * 12)
+    assert gradients.bvecs == pytest.approx(WORLD)
