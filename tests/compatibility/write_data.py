@@ -54,8 +54,12 @@ def write_study(folder):
     run = [sys.executable, "-m", "neurofront", "run", folder / "config.yaml", "--cores", "1"]
     subprocess.run(run, check=True)
     stop_halfway(load_config(folder / "config.yaml"))
+    pack(folder, DATA / "study.tar.xz")
+
+
+def pack(folder, target):
     shutil.rmtree(folder / "results/.snakemake/log")
-    with tarfile.open(DATA / "study.tar.xz", "w:xz") as archive:
+    with tarfile.open(target, "w:xz") as archive:
         for path in sorted(filter(Path.is_file, folder.rglob("*"))):
             entry = archive.gettarinfo(path, path.relative_to(folder))  # with the release's date
             content = path.read_bytes().replace(bytes(folder), b"study")
