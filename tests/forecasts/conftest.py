@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter
 from scipy.special import expit
+
+import neurofront
+from neurofront.demo.cohort import regions
 
 SIZE, BLOCK = 48, 8
 
@@ -46,3 +50,37 @@ class Sheet:
 @pytest.fixture(scope="session")
 def sheet():
     return Sheet()
+
+
+@pytest.fixture(scope="session")
+def template():
+    """Makes a model on the whole template, coarsely. Each is made once."""
+    models = {}
+
+    def template(preset, tracer=None, **settings):
+        key = repr((preset, tracer, settings))
+        scenario = {"preset": preset, "mesh": {"elements": 500, "resolution": 4}, **settings}
+        if key not in models:
+            models[key] = neurofront.Model(scenario, tracer)
+        return models[key]
+
+    return template
+
+
+@pytest.fixture(scope="session")
+def amyloid_scans():
+    """Makes one synthetic person's florbetapir scans, from their years and Centiloids."""
+    _, names, centres = regions()
+    patterns = {
+        "even": (0, 1),
+        "frontal": (0, 1 + 0.15 * (centres[:, 1] - centres[:, 1].mean()) / centres[:, 1].std()),
+        "bright regions": (0.06 * np.random.default_rng(5).standard_normal(len(names)), 1),
+    }
+
+    def scans(years, centiloids, pattern="even", noise=0.0, seed=0):
+        healthy, share = patterns[pattern]
+        suvr = 1.005 + healthy + np.outer(centiloids, share * np.ones(len(names))) / 188.22
+        suvr *= 1 + noise * np.random.default_rng(seed).standard_normal(suvr.shape)
+        return pd.DataFrame(suvr, columns=names).assign(subject="a", year=years)
+
+    return scans

@@ -81,7 +81,7 @@ def test_the_origin_and_its_onset_are_found(sheet):
 @pytest.mark.parametrize(
     ("visits", "years", "message"),
     [
-        ([{1: 0.1}], [0], "needs 2 visits"),
+        ([{1: 0.1}], [0, 1], "has 2 for 1 visits"),
         ([{1: 0.1}, {1: 0.2}], [1, 1], "same time"),
         ([{1: 0.1}, {1: 0.2}], [0, 730], "not in days"),
         ([{1: 1.4}, {1: 1.45}], [0, 1], "no concentration"),

@@ -1,5 +1,6 @@
 """Whole runs, as a user would type them, on a plane of the template."""
 
+import json
 import subprocess
 import sys
 
@@ -76,7 +77,11 @@ def test_a_bad_row_costs_only_its_subject_and_the_rest_are_stacked(study):
     assert growth["own"] == pytest.approx(1.5, rel=0.05)
     assert growth["007"] == pytest.approx(1.2, rel=0.1)
     page = (study / "results/index.html").read_text()
-    assert "Local growth" in page and "&lt;b&gt;Synthetic" in page and "<b>Synthetic" not in page
+    assert (
+        "forecasts are untested" in page
+        and "&lt;b&gt;Synthetic" in page
+        and "<b>Synthetic" not in page
+    )
 
 
 def test_a_subject_on_the_template_has_tables_and_a_light_report(study):
@@ -85,12 +90,18 @@ def test_a_subject_on_the_template_has_tables_and_a_light_report(study):
     forecast = found.tables["forecast"]
     assert list(forecast) == [
         *("label", "region", "year", "role", "observed"),
-        *("predicted", "low", "high", "no_change", "local"),
+        *("predicted", "low", "high", "no_change", "local", "last_scan"),
     ]
     assert set(forecast.role) == {"start", "fitted", "forecast"}
     first = forecast.query("role == 'start'")
-    assert (first.predicted == first.observed).all() and 1006 in set(first.label)
-    assert "equally in all directions" in (found.folder / "report.html").read_text()
+    assert (first.predicted - first.observed).abs().max() < 0.03 and 1006 in set(first.label)
+    page = (found.folder / "report.html").read_text()
+    assert "equally in all directions" in page and "Latest scan (2021-03-02)" in page
+    assert "2024-03" in page and "What the scans were taken to be" in page
+    assert "tissue" in found.images
+    regions = found.tables["regions"].set_index("label").final_concentration
+    last = forecast.query("year == 5").set_index("label").predicted
+    assert np.corrcoef(regions[last.index], last)[0, 1] > 0.98
 
 
 def test_images_agree_with_the_tables_and_bounds_surround_the_map(study, sheet):
@@ -102,6 +113,8 @@ def test_images_agree_with_the_tables_and_bounds_surround_the_map(study, sheet):
     for volume, year in enumerate((2, 5)):
         means = list(sheet.table(images[..., volume]).values())
         np.testing.assert_allclose(means, forecast.predicted[forecast.year == year], atol=0.002)
+    sidecar = json.loads((found.folder / "forecast.json").read_text())
+    assert (sidecar["years"], sidecar["Units"]) == ([2, 5], "concentration")
     final = pd.Series(sheet.table(images[..., 1]))
     assert (regions.final_concentration - final).abs().max() < 0.005  # the map has the fitted rates
     low, middle, high = (

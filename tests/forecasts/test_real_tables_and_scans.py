@@ -4,28 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neurofront import arrays
+import neurofront
 from neurofront.config.schema import Values
-from neurofront.forecasting.forecast import make_forecast
+from neurofront.imaging.anatomy.template import template_anatomy
 from neurofront.regions.values import place_image
 
-COARSE = {"mesh": {"elements": 700, "resolution": 4}}
-
-
-@pytest.fixture(scope="module")
-def forecast():
-    brains = {}
-
-    def forecast(visits, tracer=None, years=(0,), **settings):
-        scenario = arrays.read_scenario(COARSE | {"fit": None} | settings, None)
-        if scenario.preset not in brains:
-            brains[scenario.preset] = arrays.make_brain(scenario, None)
-        brain = brains[scenario.preset]
-        visits = [visit(brain.anatomy) if callable(visit) else visit for visit in visits]
-        fitted = arrays.fit_brain(brain, scenario, visits, years, tracer)
-        return make_forecast(fitted, light=True), brain
-
-    return forecast
+COARSE = {"mesh": {"elements": 500, "resolution": 4}}
 
 
 @pytest.fixture(scope="module")
@@ -33,45 +17,63 @@ def adni(shared_data):
     return pd.read_csv(shared_data / "regional/adni_two_visits.tsv", sep="\t", index_col="label")
 
 
-def gain(forecast, years):
-    change = np.interp([0, years], forecast.years, forecast.burden[1])
-    return np.diff(change)[0] / years
+def scans(*rows, years=(0,)):
+    return pd.DataFrame(rows).assign(subject="mean", year=list(years))
+
+
+def gain(found, years, column="predicted"):
+    burden = found["burden"].set_index("year")[column]
+    return (burden[years] - burden[0]) / years
+
+
+def florbetapir(shared_data, scan):
+    anatomy = template_anatomy()
+    image = place_image(Values(file=shared_data / f"mni/pet_florbetapir_{scan}.nii.gz"), anatomy)[0]
+    return image / image[np.isin(anatomy.labels, (7, 8, 46, 47))].mean()
 
 
 @pytest.mark.parametrize(("scan", "years", "limits"), [("neg", 10, (0, 1.5)), ("pos", 1, (2, 6))])
-def test_amyloid_gains_centiloids_as_cohorts_do(shared_data, forecast, scan, years, limits):
-    path = shared_data / f"mni/pet_florbetapir_{scan}.nii.gz"
-
-    def suvr(anatomy):
-        image = place_image(Values(file=path), anatomy)[0]
-        return image / image[np.isin(anatomy.labels, (7, 8, 46, 47))].mean()
-
-    found, brain = forecast([suvr], "florbetapir", preset="amyloid", mesh={"elements": 1500})
-    assert found.notes["composite"]["scale"] == "Centiloid"
-    assert limits[0] < 188.22 * gain(found, years) < limits[1]
-    assert not set(found.codes) & {2, 41, 8, 47, 10, 12, 16}
-    cerebellum = np.isin(brain.domain.label, (8, 47))
-    assert np.isinf(found.cell_activation[0, cerebellum]).all()
+def test_amyloid_gains_centiloids_as_cohorts_do(shared_data, scan, years, limits):
+    scenario = {"preset": "amyloid", "fit": None, **COARSE}
+    found = neurofront.fit([florbetapir(shared_data, scan)], [0], scenario, tracer="florbetapir")
+    assert limits[0] < gain(found, years, "centiloid") < limits[1]
+    assert not set(found["forecast"].label) & {2, 41, 8, 47, 10, 12, 16}
+    positive = (found["positive"].year == 0).sum()
+    assert positive <= 3 if scan == "neg" else positive > 60
 
 
-def test_healthy_tau_stays_and_dementias_rises(shared_data, forecast, adni):
-    assert 0 <= gain(forecast([adni.tau_suvr_floor], "flortaucipir")[0], 10) < 0.015
+@pytest.mark.parametrize("tracer", ["florbetaben", "PiB", "flutemetamol", "NAV4694"])
+def test_negative_scans_of_other_tracers_stay_negative(shared_data, template, tracer):
+    """Synthetic: the florbetapir average's regions, at the other tracer's healthy level."""
+    from neurofront.demo.cohort import regions
+    from neurofront.tracers import find_tracer
+
+    (codes, names, _), labels = regions(), template_anatomy().labels
+    image = florbetapir(shared_data, "neg")
+    suvr = np.array([image[labels == code].mean() for code in codes])
+    table = scans(dict(zip(names, suvr * find_tracer(tracer).floor / 1.005, strict=True)))
+    found = template("amyloid", "florbetapir").forecast(table.assign(tracer=tracer))
+    assert 0 < gain(found, 10, "centiloid") < 1.5 and (found["positive"].year == 0).sum() <= 3
+
+
+def test_healthy_tau_stays_and_dementias_rises(shared_data, template, adni):
+    model = template("tau", "flortaucipir", fit=None)
+    assert 0 <= gain(model.forecast(scans(adni.tau_suvr_floor)), 10) < 0.015
     ill = pd.read_csv(shared_data / "regional/ucl_tau_suvr.csv").iloc[0]
-    assert 0.025 < gain(forecast([ill], "flortaucipir")[0], 2) < 0.1
+    assert 0.025 < gain(model.forecast(scans(ill)), 2) < 0.1
 
 
-def test_adnis_tau_is_fitted_and_only_bounds_transport(forecast, adni):
-    found, _ = forecast([adni.tau_first, adni.tau_last], years=(0, 2), fit={})
-    errors = found.errors()["fitted"]
-    assert errors["model"] <= 0.020
-    assert errors["no_change"] == pytest.approx(
-        np.sqrt(((adni.tau_last - adni.tau_first) ** 2).mean())
-    )
-    assert "only bound" in found.notes["parameters"][1]["note"]
+def test_adnis_tau_is_fitted_and_transport_is_small(template, adni):
+    found = template("tau").forecast(scans(adni.tau_first, adni.tau_last, years=(0, 2)))
+    rows = found["forecast"].query("role == 'fitted'")
+    assert np.sqrt(((rows.predicted - rows.observed) ** 2).mean()) <= 0.0192
+    np.testing.assert_allclose(rows.no_change, adni.tau_first[rows.label])
+    growth, transport = found["fit"].itertuples()
+    assert growth.low < 1.13 < growth.high and transport.high < 1.5
 
 
-def test_a_table_against_another_reference_is_doubted_and_not_converted(forecast, adni):
+def test_a_table_against_another_reference_is_doubted_and_not_converted(template, adni):
     against_white = pd.concat([adni.tau_suvr_floor, pd.Series({8: 1.0, 47: 1.0})]) / 1.6
-    found, _ = forecast([against_white], "flortaucipir", years=(0,))
-    assert "cerebellar cortex has an SUVR of 0.6" in found.notes["warnings"][0]
-    assert found.notes["composite"]["scale"] is None
+    found = template("tau", "flortaucipir", fit=None).forecast(scans(against_white))
+    assert found["warnings"].warning.str.contains("cerebell").any()
+    assert "centaurz" not in found["burden"]

@@ -3,8 +3,8 @@
 from neurofront.config.sections.scenario import PerTissue, Scenario
 from neurofront.config.sections.subject import Subject
 
-# A fit is six solves, of which only regional means are read: docs/validation.md has the error.
-LIGHT_FIT_ELEMENTS = 3000
+# Without maps, the mesh serves only the regional equation, which takes no more elements than this.
+LIGHT_ELEMENTS = 3000
 ISOTROPIC = "The subject has no fibres, so the protein spreads equally in all directions."
 
 
@@ -23,7 +23,7 @@ def adapted(scenario: Scenario, light: bool, isotropic: bool) -> Scenario:
         model = scenario.model.model_copy(update={"d_axn": PerTissue(grey=0, white=0)})
         scenario = scenario.model_copy(update={"model": model})
     usual = scenario.accuracy == "standard" and not (scenario.slice or scenario.mesh.elements)
-    if light and usual and scenario.fit and scenario.fit.rates:
-        mesh = scenario.mesh.model_copy(update={"elements": LIGHT_FIT_ELEMENTS})
+    if light and usual:
+        mesh = scenario.mesh.model_copy(update={"elements": LIGHT_ELEMENTS})
         scenario = scenario.model_copy(update={"mesh": mesh})
     return scenario

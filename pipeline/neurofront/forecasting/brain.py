@@ -1,40 +1,61 @@
-"""A meshed brain with its regions: how values pass between voxels, cells and regions."""
+"""A meshed brain under one scenario: how values pass between its regions, voxels and cells."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from neurofront.config.accuracy import RESOLUTIONS
 from neurofront.config.schema import Scenario
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
-from neurofront.simulation.case import Case
-from neurofront.simulation.coefficients import by_tissue
-from neurofront.simulation.scheme import choose_scheme
-from neurofront.simulation.seed import Seed
-from neurofront.visits.paint import Canvas, Painter
-from neurofront.visits.sites import Sites
-from polyfk import Method
+from neurofront.meshing.steps import segregate
+from neurofront.regions.parcellation import Parcellation
+from neurofront.simulation.case import Case, build_case
+from neurofront.simulation.outset import Outset
+from neurofront.simulation.solve import solve_case
+from neurofront.simulation.vulnerability import read_vulnerability
+from neurofront.visits.interpolation import Interpolation, VoxelGrid
+from neurofront.visits.sites import Sites, find_sites
 
-_TOLERANCE = 1e-2  # Newton's, in w: the differences between solves must outweigh its errors
+_MOST_KEPT = 8  # of the results that `remembered` holds
 
 
 @dataclass(frozen=True)
 class Brain:
+    scenario: Scenario
     anatomy: Anatomy
     domain: Domain
-    sites: Sites
-    diffusion: np.ndarray  # (cells, d, d)
-    vulnerability: np.ndarray  # (voxels,); NaN where none is given
+    regions: Parcellation
+    fibres: Path | np.ndarray  # their image, or the subject's folder that holds it
+    threads: int = 1
+    _memory: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def canvas(self) -> Canvas:
-        return Canvas(self.sites, self.anatomy.affine)
+    def sites(self) -> Sites:
+        return find_sites(self.anatomy, self.regions, self.domain)
 
     @cached_property
-    def _cell_means(self) -> csr_array:
+    def grid(self) -> VoxelGrid:
+        return VoxelGrid(self.sites, self.anatomy.affine)
+
+    def remembered(self, key: Any, make: Callable[[], Any]) -> Any:
+        """What `make` returns, made once for as long as the key stays in use."""
+        self._memory[key] = self._memory.pop(key) if key in self._memory else make()
+        if len(self._memory) > _MOST_KEPT:
+            del self._memory[next(iter(self._memory))]
+        return self._memory[key]
+
+    def interpolation(self, chosen: np.ndarray, spares: bool = True) -> Interpolation:
+        key = Interpolation, chosen.tobytes(), spares
+        return self.remembered(key, lambda: Interpolation(self.sites, self.grid, chosen, spares))
+
+    @cached_property
+    def cell_means(self) -> csr_array:
+        """(cells, voxels): takes a value for each cell from one for each voxel."""
         domain, cell = self.domain, self.domain.voxel_cell
         alike = self.anatomy.tissue[tuple(domain.voxels.T)] == domain.tissue[cell]
         pairs = cell, np.arange(len(cell))
@@ -43,48 +64,70 @@ class Brain:
             from scipy.spatial import KDTree
 
             empty = np.flatnonzero(~held)
-            centres = domain.centres[empty]
-            nearest = KDTree(domain.voxel_points).query(centres)[1]
+            nearest = KDTree(domain.voxel_points).query(domain.centres[empty])[1]
             pairs = np.r_[cell, empty], np.r_[pairs[1], nearest]
             alike = np.r_[alike, np.ones(len(empty), bool)]
         # Voxels of the other tissue count only in a cell that holds none of its own.
-        return _averaging(np.where(alike, 1, 1e-9), *pairs, (len(held), len(cell)))
+        return averaging(np.where(alike, 1, 1e-9), *pairs, (len(held), len(cell)))
 
-    def on_cells(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each of the domain's voxels."""
-        return self._cell_means @ values
-
-    def region_means(self, chosen: np.ndarray) -> csr_array:
-        """(regions, cells): takes the means of those of the sites' regions."""
+    @cached_property
+    def region_means(self) -> csr_array:
+        """(regions, cells): takes the mean of each of the sites' regions."""
         region, cell = self.sites.region, self.domain.voxel_cell
-        shape = len(self.sites.codes), len(self.domain.volume)
-        inside = region >= 0
-        return _averaging(np.ones(inside.sum()), region[inside], cell[inside], shape)[chosen]
+        shape, inside = (len(self.sites.codes), len(self.domain.volume)), region >= 0
+        return averaging(np.ones(inside.sum()), region[inside], cell[inside], shape)
 
-    def growth(self, painter: Painter | None) -> np.ndarray:
-        """Each cell's factor on alpha. Painted tissue takes that of its source."""
-        factor = np.nan_to_num(self.vulnerability, nan=1.0)
-        if painter is not None:
-            given = np.isfinite(self.vulnerability)
-            factor = np.where(given, factor, painter.extend(factor)) * ~painter.spared
-        return self.on_cells(factor)
+    @cached_property
+    def vulnerability(self) -> tuple[np.ndarray, list[str]]:
+        """Its value at each voxel, which is NaN where none is given, and warnings."""
+        if not (given := self.scenario.model.vulnerability):
+            return np.full(len(self.domain.voxels), np.nan), []
+        image, warnings = read_vulnerability(given, self.anatomy, self.regions)
+        return image[tuple(self.domain.voxels.T)], warnings
 
-    def case(self, scenario: Scenario, growth: np.ndarray, start: np.ndarray) -> Case:
-        alpha = by_tissue(scenario.model.alpha, self.domain.tissue) * growth
-        seed = Seed(start, {}, [])
-        return Case(self.diffusion, alpha, seed, scenario.years, scenario.model.threshold)
+    def growth(self, interpolation: Interpolation | None) -> np.ndarray:
+        """Each cell's factor on alpha. Interpolated tissue takes that of its source."""
+        given = self.vulnerability[0]
+        factor = np.nan_to_num(given, nan=1.0)
+        if interpolation is not None:
+            factor = np.where(np.isfinite(given), factor, factor[interpolation.source])
+            factor *= ~interpolation.spared
+        return self.cell_means @ factor
 
-    def method(self, scenario: Scenario, case: Case) -> Method:
-        """A fit takes differences between solves, so all of each is converged alike."""
-        method = choose_scheme(scenario, self.domain, case).method
-        return replace(method, tolerance=scenario.solver.tolerance or _TOLERANCE, newton="whole")
+    def case(self, outset: Outset, scenario: Scenario | None = None) -> Case:
+        settings = scenario or self.scenario
+        return build_case(settings, self.domain, self.anatomy, self.fibres, outset, self.regions)
 
-    def largest_step(self, scenario: Scenario, case: Case) -> float:
-        step = RESOLUTIONS[scenario.accuracy, self.domain.dimension].step
-        return scenario.solver.dt or step / max(float(case.alpha.max()), 0.1)
+    def solve(self, outset: Outset, years: Sequence[float]) -> tuple[np.ndarray, list[str]]:
+        """The concentration (years, cells) from polyfk, and the warnings of its check."""
+        scenario = self.scenario.model_copy(update={"years": max(years), "estimate_error": False})
+        case = self.case(outset, scenario)
+        record = solve_case(case, self.domain, scenario, None, self.threads, times=years)
+        rows = np.abs(record.times - np.array(years)[:, None]).argmin(axis=1)
+        return record.cell_concentration[rows].astype(float), record.notes["warnings"]
+
+    def coarsened(self, count: int) -> Domain:
+        """The domain with about so many elements, unless it has no more than that."""
+        domain = self.domain
+        if domain.elements <= 1.1 * count:
+            return domain
+        cells = domain.neighbours, domain.tissue, domain.label, domain.volume
+        return replace(domain, element=segregate(*cells, count, domain.cubes))
 
 
-def _averaging(
+def least_concentration(scenario: Scenario) -> float:
+    """Too low to turn anything positive by itself, even in a brain that is twice as fast."""
+    alpha = max(scenario.model.alpha.grey, scenario.model.alpha.white)
+    return scenario.initial.floor or float(1e-3 * np.exp(-min(2 * alpha * scenario.years, 500)))
+
+
+def plain_outset(start: np.ndarray, growth: np.ndarray, scenario: Scenario) -> Outset:
+    """From a concentration and a factor on alpha in each cell, at the scenario's other rates."""
+    floor = least_concentration(scenario)
+    return Outset(np.clip(start, floor, 1), growth, 1.0, {"floor": floor, "warnings": []})
+
+
+def averaging(
     weight: np.ndarray, row: np.ndarray, column: np.ndarray, shape: tuple[int, int]
 ) -> csr_array:
     total = np.bincount(row, weight, shape[0])

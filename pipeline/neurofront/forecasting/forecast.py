@@ -1,223 +1,254 @@
-"""From a brain and its visits to a forecast."""
+"""From a person's scans to their forecast: the one path of the workflow and of `Model`."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
-from neurofront.config.schema import Fit, Scenario
+from neurofront.forecasting import fields
 from neurofront.forecasting.brain import Brain
-from neurofront.forecasting.doubts import resolution_warnings
+from neurofront.forecasting.person import Person, suited_population
 from neurofront.forecasting.seeds import Seeded, rank_seeds
-from neurofront.forecasting.spread import Solving, Spread
-from neurofront.forecasting.stored import Forecast
-from neurofront.imaging.anatomy.lookup import GREY, WHITE
-from neurofront.inference import verdict
-from neurofront.inference.baselines import local_growth, local_values
-from neurofront.inference.posterior import Posterior, assumed_rates, fit_rates
-from neurofront.inference.predict import crossing_years, predict
-from neurofront.inference.priors import LEVELS
-from neurofront.inference.series import Series
-from neurofront.simulation.case import Case
+from neurofront.forecasting.stored import Forecast, score
+from neurofront.inference import baselines, diagnostics
+from neurofront.inference.population import Population
+from neurofront.inference.posterior import Posterior, fit_person
+from neurofront.inference.prediction import Prediction, predict, quantiles
+from neurofront.inference.prior import make_prior
+from neurofront.phrases import listing
+from neurofront.simulation.control.lengths import FORECAST_GROWTH
+from neurofront.simulation.history import first_crossing, logit
 from neurofront.simulation.outset import Outset
 from neurofront.visits.composite import find_composite
-from neurofront.visits.observe import Observations, Start, make_start, observe
-from neurofront.visits.readings import Reading
 
-_MAP_DRAWS = 40
 _SAME_YEAR = 1e-6
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A subject's model, with all that is known about its rates."""
-
     brain: Brain
-    scenario: Scenario
-    readings: Sequence[Reading]
-    seen: Observations
-    start: Start
-    series: Series  # without a visit that is held out
-    spread: Spread
+    person: Person
+    population: Population
     posterior: Posterior
-    outset: Outset
+    solved: np.ndarray | None  # (scans, cells), from a fit that took full solves
+    warnings: list[str]
     began: float
 
+    def fields(self, states: np.ndarray) -> np.ndarray:
+        """(scans, voxels), from the regional `states` at the scans before the scenario's end."""
+        count = np.searchsorted(self.person.series.years, 0.999 * self.person.scenario.years)
+        solved = [None] * count if self.solved is None else self.solved
+        own = self.brain, self.person
+        return np.array([fields.field_at(*own, k, states[k], solved[k]) for k in range(count)])
 
-def fit_subject(
-    brain: Brain,
-    scenario: Scenario,
-    readings: Sequence[Reading],
-    solving: Callable[[Case], Solving],
-) -> Fitted:
-    began, fit = time.perf_counter(), scenario.fit or Fit()
-    seen = observe(readings, brain.sites, brain.anatomy)
-    start = make_start(readings[0], seen, brain.canvas, fit.noise)
-    growth = brain.growth(None if start.is_whole else start.painter)
-    case = brain.case(scenario, growth, np.zeros(0))
-    # Too low to turn anything positive by itself, even in a brain that is twice as fast.
-    floor = scenario.initial.floor or 1e-3 * np.exp(-min(2 * case.alpha.max() * case.years, 500))
-    cells = np.clip(brain.on_cells(start.voxels), floor, 1)
-    case = replace(case, seed=replace(case.seed, field=cells))
+    def outset(self, at_scans: np.ndarray) -> Outset:
+        """What polyfk solves for the maps: from the last of these fields, at the fitted rates."""
+        rates = self.posterior.likelihood.rates(self.posterior.mean[None])
+        equation = self.person.forecast_equation
+        return fields.make_outset(self.brain, self.person, at_scans, rates, equation)
 
-    means = brain.region_means(seen.chosen)
-    series = Series(
-        *(seen.years, seen.values, seen.span, start.regions, start.slope),
-        alpha=means @ case.alpha,
-        centres=seen.centres,
-        usual_noise=seen.usual_noise,
-        exact_start=0.9 if start.is_whole else 0.2,
-    )
-    series = series.without_last() if fit.hold_out else series
-    spread = Spread(case, solving(case), means, _noise_pattern(brain, start))
-    if scenario.fit and fit.rates:
-        posterior = fit_rates(series, spread, fit.rates, fit.noise)
+
+def fit_subject(brain: Brain, person: Person, given: Population | None = None) -> Fitted:
+    began, (population, warnings) = time.perf_counter(), suited_population(person, given)
+    if fields.needs_full_solves(person) and len(person.series.years) > 1:
+        posterior, solved = fields.fit_with_full_solves(brain, person, population)
     else:
-        posterior = assumed_rates(series, scenario.model.spread, fit.noise)
-    factor, transport = posterior.estimate
-    notes = {"floor": float(floor), "warnings": []}
-    outset = Outset(
-        cells.astype(np.float32), (factor * growth).astype(np.float32), transport, notes
+        posterior, solved = fit_person(make_prior(person.series, population)), None
+    return Fitted(brain, person, population, posterior, solved, warnings, began)
+
+
+def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = False) -> Forecast:
+    """Where `maps` will be solved anyway, a forecast that is long enough for fronts is too."""
+    brain, person, posterior = fitted.brain, fitted.person, fitted.posterior
+    scenario, seen, series, first = person.scenario, person.seen, person.series, person.readings[0]
+    observed, (years, roles) = seen.observed, _timeline(person)
+    at_visits = np.searchsorted(years, seen.years)
+    at_scans = at_visits[: len(series.years)]
+    union = np.full(len(first.values), np.nan)
+    union[seen.chosen] = baselines.first_values(series)
+    composite = find_composite(
+        person.protein, replace(first, values=union), brain.sites, brain.anatomy, person.readings
     )
-    return Fitted(brain, scenario, readings, seen, start, series, spread, posterior, outset, began)
+    weights = np.zeros(len(observed))
+    weights[observed] = composite.weights
+    warnings = [*person.warnings, *fitted.warnings, *_fit_warnings(fitted)]
 
+    happened = found = predict(posterior, years, weights)
+    if scenario.treatment:
+        found = predict(posterior, years, weights, person.forecast_equation)
+    others = {
+        "local": baselines.local_growth(series, happened.concentration[0, 0], years),
+        "last_scan": baselines.last_scan(series, years),
+    }
+    if fits := fitted.population.mixed_model:
+        own = np.transpose([fits.get(name, [np.nan] * 6) for name in series.names])
+        others["mixed_model"] = baselines.mixed_model(own, series, years)
+    if person.forecast_equation.courses:
+        untreated = replace(series.equation, courses=())
+        others["untreated"] = predict(posterior, years, weights, untreated, draws=0).regions[1]
+    growth = posterior.mean[posterior.likelihood.at["growth"]].item() * series.equation.alpha.max()
+    has_fronts = growth * (scenario.years - series.years[-1]) > FORECAST_GROWTH
+    if fields.needs_full_solves(person) or (has_fronts and maps):
+        change, more = _full_solve_less_regional(fitted, years, found, at_scans)
+        found, happened = (_shifted(p, change, series.span, weights) for p in (found, happened))
+        if "untreated" in others:
+            others["untreated"] += series.span * change
+        warnings += more
+    elif has_fronts:
+        warnings.append(
+            "At these rates, fronts form that are thinner than the regions. A region that they "
+            "reach from elsewhere may rise too early in the tables. Set `maps: true` to solve them."
+        )
 
-def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), light: bool = False) -> Forecast:
-    """A light one has no images, and carries what would else come from a solve at the estimate."""
-    brain, scenario, seen, series = fitted.brain, fitted.scenario, fitted.seen, fitted.series
-    sites, model, posterior = brain.sites, fitted.spread, fitted.posterior
-    codes, first = sites.codes[seen.chosen], fitted.readings[0]
-    protein = first.scan.scale.protein if first.scan.scale else scenario.protein
-    composite = find_composite(protein, first, sites, brain.anatomy)
-    years, roles, observed = _timeline(fitted)
-    weights = np.vstack([np.eye(len(codes)), composite.weights])
-    found = predict(series, model, posterior, years, weights)
-    band = np.array([found.low, found.predicted, found.high])
-    levels = seen.floor + scenario.model.threshold * seen.span
-
-    names = [sites.parcellation.names[code] for code in codes.tolist()]
-    warnings, own_growth = list(seen.warnings), 1.0
-    if posterior.marginals:
-        assert scenario.fit is not None
-        own_growth = local_growth(series)
-        warnings += verdict.misfit_warnings(series, model, posterior, scenario.fit.noise, names)
-    misread = seen.span * model.misread / seen.usual_noise
-    warnings += resolution_warnings(model.case, posterior.estimate, brain.domain, misread)
-    parameters = verdict.parameter_rows(posterior, series, first.image is None)
+    values = np.full((len(years), len(observed)), np.nan)
+    values[at_visits] = seen.values
+    parameters = diagnostics.parameter_rows(posterior, first.image is None)
     remarks = [
         f"{row['parameter'].capitalize()}: {row['note']}" for row in parameters if row["note"]
     ]
     seeds: list[dict[str, Any]] = []
     if seeded:
-        latest = fitted.readings[len(series.years) - 1]
-        seeds, more = rank_seeds(seeded, sites, latest.concentration)
+        is_held = scenario.fit and scenario.fit.hold_out and len(person.readings) > 1
+        seeds, more = rank_seeds(
+            seeded, brain.sites, person.readings[-1 - bool(is_held)].concentration
+        )
         remarks += more
-    index = np.full(len(sites.codes) + 1, -1, np.int16)
-    index[seen.chosen] = np.arange(len(codes))
-    return Forecast(
-        codes=codes,
+    c, threshold, latest = found.concentration, scenario.model.threshold, at_scans[-1]
+    now = c[latest][:, observed]
+    index = np.full(len(brain.sites.codes) + 1, -1, np.int16)
+    index[seen.chosen[observed]] = np.arange(observed.sum())
+    forecast = Forecast(
+        codes=brain.sites.codes[seen.chosen[observed]],
         years=years,
-        observed=observed,
-        band=band[..., :-1],
-        local=local_values(series, own_growth, years),
+        observed=values[:, observed],
+        band=found.regions[..., observed],
         weights=composite.weights,
-        burden=band[..., -1],
-        levels=levels,
-        positive=crossing_years(series, model, posterior, levels, scenario.years),
-        voxel_region=index[sites.region],
-        **(_light_arrays(fitted, years) if light else _map_arrays(fitted)),
+        burden=found.composite,
+        levels=(found.healthy[latest] + threshold * series.span)[observed],
+        positive=_crossings(years, c[..., observed], threshold, scenario.years),
+        probability=ndtr((now[0] - threshold) / (now[1:].std(axis=0) + 1e-9)),
+        voxel_region=index[brain.sites.region],
+        chosen=seen.chosen,
+        concentration=np.clip(np.insert(quantiles(c[:, 1:]), 1, c[:, 0], axis=0), 0, 1),
+        **{name: each[:, observed] for name, each in others.items()},
         notes={
             "unit": "SUVR" if first.scan.scale else "concentration",
             "tracer": first.scan.scale and first.scan.scale.name,
-            "names": names,
+            "names": np.array(series.names)[observed].tolist(),
             "roles": roles,
+            "threshold": threshold,
+            "date": first.scan.visit.date,
             "image_years": scenario.forecast_years,
             "composite": {k: v for k, v in asdict(composite).items() if k != "weights"},
             "parameters": parameters,
-            "densities": verdict.densities(posterior),
-            "noise": float(np.median(posterior.draws.noise)),
+            "noise": float(np.median(np.sqrt(found.noise[latest, observed]))),
+            "population": fitted.population.people,
+            "treatments": [
+                course._asdict() | {"end": min(course.end, years[-1])}
+                for course in person.forecast_equation.courses
+            ],
+            "assumptions": [*dict.fromkeys(a for r in person.readings for a in r.assumptions)],
             "seeds": seeds,
+            "scans": {},
             "remarks": remarks,
-            "warnings": warnings,
+            "warnings": list(dict.fromkeys(warnings)),
             "solver": {
-                "elements": brain.domain.elements,
-                "dofs": model.rays[0].states[0].dofs,
-                "steps": sum(len(ray.states) - 1 for ray in model.rays),
+                **{key: person.reduction.notes[key] for key in ("elements", "dofs")},
+                "steps": len(years) - 1,
                 "seconds": time.perf_counter() - fitted.began,
             },
         },
     )
+    # Scans are compared with what was predicted for the treatment that the person really had.
+    as_it_was = replace(forecast, band=happened.regions[..., observed], burden=happened.composite)
+    forecast.notes["scores"] = score(as_it_was)
+    return forecast
 
 
-def _noise_pattern(brain: Brain, start: Start) -> np.ndarray | None:
-    if len(start.regions) < 3:
-        return None
-    signs = np.random.default_rng(0).permutation(len(brain.sites.codes)) % 2 - 0.5
-    return brain.on_cells(start.painter.extend(start.painter.smooth(0.5 + 0.1 * signs)))
+def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, Outset]:
+    """The initial condition of the maps, and what turns their fields into predicted scans."""
+    person, interpolation = fitted.person, fields.interpolation_for(fitted.brain, fitted.person)
+    rows = np.searchsorted(forecast.years, person.series.years)
+    at_scans = fitted.fields(forecast.concentration[1, rows])
+    reading, region = person.readings[len(at_scans) - 1], interpolation.region
+    span = np.where(forecast.voxel_region >= 0, person.series.span[region], 0.0)
+    # Elsewhere a scan shows no protein: an image stays as it is, and a table says nothing.
+    offset = np.where(span > 0, 0.0, np.nan)
+    if person.series.exact_start:
+        span, offset = np.ones(len(span)), np.zeros(len(span))
+    elif reading.image is not None:
+        offset = reading.image - span * at_scans[-1]
+    scan = np.array([offset, span], np.float32)
+    nearest = region[interpolation.source].astype(np.int16)
+    return replace(forecast, voxel_scale=scan, voxel_nearest=nearest), fitted.outset(at_scans)
 
 
-def _timeline(fitted: Fitted) -> tuple[np.ndarray, list[str], np.ndarray]:
-    """The years of the visits, of the forecasts and of the curves; their roles; what was seen."""
-    scenario, visits = fitted.scenario, fitted.seen.years.tolist()
-    read = len(fitted.series.years) if fitted.posterior.marginals else 1
+def _timeline(person: Person) -> tuple[np.ndarray, list[str]]:
+    """The years of the visits, of the forecasts and of the curves, and their roles."""
+    scenario, read = person.scenario, len(person.series.years)
+    visits = person.seen.years.tolist()
     roles = {year: "fitted" if k < read else "held_out" for k, year in enumerate(visits)}
-    roles[0.0] = "start"
+    roles[0.0], courses = "start", person.forecast_equation.courses
     step = next(
         s for s in (0.25, 0.5, 1, 2, 5, 10, 50) if scenario.years <= 8 * s + 12 * (s >= 1) * s
     )
-    filler = np.arange(0, scenario.years, step).tolist()
-    for role, more in (("forecast", scenario.forecast_years), ("", [*filler, scenario.years])):
+    filler = [*np.arange(0, scenario.years, step).tolist(), scenario.years]
+    for begin, end, *_ in courses:  # the curve turns there, and falls fast between
+        filler += [*np.linspace(begin, min(end, begin + 3), 5).tolist(), end]
+    filler = [year for year in filler if 0 < year <= scenario.years]
+    for role, more in (("forecast", scenario.forecast_years), ("", filler)):
         for year in more:
             if all(abs(year - other) > _SAME_YEAR for other in roles):
                 roles[year] = role
-    years = np.array(sorted(roles))
-    observed = np.full((len(years), len(fitted.seen.chosen)), np.nan)
-    observed[np.searchsorted(years, visits)] = fitted.seen.values
-    return years, [roles[year] for year in years.tolist()], observed
+    return np.array(sorted(roles)), [roles[year] for year in sorted(roles)]
 
 
-def _map_arrays(fitted: Fitted) -> dict[str, np.ndarray]:
-    brain, start, first = fitted.brain, fitted.start, fitted.readings[0]
-    years, region = np.array(fitted.scenario.forecast_years), brain.sites.region
-    fields = fitted.spread.fields(*fitted.posterior.estimate, years)
-    change = (fields - fitted.outset.start)[:, brain.domain.voxel_cell]
-    if start.is_whole:
-        images = np.clip(start.voxels + change, 0, 1)
-    else:
-        # Elsewhere a scan shows no protein: an image stays as it is, and a table says nothing.
-        before = first.image
-        if before is None:
-            before = np.where(start.painter.seen, first.values[region], np.nan)
-            within = start.voxels - brain.sites.means(start.voxels)[region]
-            before += (first.ceiling - first.floor)[region] * within
-        images = before + start.painter.seen * (first.ceiling - first.floor)[region] * change
-    bounds = np.zeros((0, 0))
-    if fitted.posterior.marginals:
-        draws = fitted.posterior.draws
-        some = np.linspace(0, len(draws.growth), 2 * _MAP_DRAWS + 1).astype(int)[1::2]
-        maps = fitted.spread.activation(draws.growth[some], draws.transport[some])
-        times = np.sort([each.astype(np.float32) for each in maps], axis=0)
-        outer = int(LEVELS[0] * _MAP_DRAWS) - 1
-        bounds = times[[outer, -1 - outer]]
-    nothing = {"cell_final": np.zeros(0), "means": np.zeros((0, 4))}
-    return {"images": images.astype(np.float32), "cell_activation": bounds, **nothing}
+def _fit_warnings(fitted: Fitted) -> list[str]:
+    person = fitted.person
+    warnings = diagnostics.contradictions(fitted.posterior, [r.scan.key for r in person.readings])
+    if far := diagnostics.outlying_regions(fitted.posterior):
+        warnings.append(f"Far from the fit, and worth checking: {listing(far, 4)}.")
+    if person.series.years[-1] >= person.scenario.years:
+        warnings.append(
+            f"The scans reach past year {person.scenario.years:g}, where the forecast ends. Raise "
+            "`years` to look beyond the latest scan."
+        )
+    return warnings
 
 
-def _light_arrays(fitted: Fitted, years: np.ndarray) -> dict[str, np.ndarray]:
-    domain, estimate = fitted.brain.domain, fitted.posterior.estimate
-    years = years[years <= fitted.scenario.years + _SAME_YEAR]
-    fields = fitted.spread.fields(*estimate, years)
-    weights = domain.volume * np.array(
-        [domain.tissue > 0, domain.tissue == WHITE, domain.tissue == GREY]
+def _full_solve_less_regional(
+    fitted: Fitted, years: np.ndarray, regional: Prediction, at_scans: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """What polyfk adds to each region's concentration after the latest scan, and its warnings."""
+    estimate = regional.concentration[:, 0]
+    outset = fitted.outset(fitted.fields(estimate[at_scans]))
+    later, change = years > fitted.person.series.years[-1], 0 * estimate
+    warnings: list[str] = []
+    if later.any():
+        cells, warnings = fitted.brain.solve(outset, years[later].tolist())
+        means = fitted.brain.region_means[fitted.person.seen.chosen]
+        change[later] = cells @ means.T - np.clip(estimate[later], 0, 1)
+    return change, warnings
+
+
+def _shifted(
+    prediction: Prediction, change: np.ndarray, span: np.ndarray, weights: np.ndarray
+) -> Prediction:
+    return replace(
+        prediction,
+        regions=prediction.regions + span * change,
+        composite=prediction.composite + (span * change) @ weights,
+        concentration=prediction.concentration + change[:, None],
     )
-    with np.errstate(invalid="ignore"):
-        means = np.c_[years, fields @ weights.T / weights.sum(axis=1)]
-    (activation,) = fitted.spread.activation(*np.array(estimate)[:, None])
-    return {
-        "images": np.zeros((0, 0)),
-        "cell_activation": activation[None].astype(np.float32),
-        "cell_final": fields[-1].astype(np.float32),
-        "means": means,
-    }
+
+
+def _crossings(years: np.ndarray, c: np.ndarray, threshold: float, end: float) -> np.ndarray:
+    """Low, estimate and high of the year in which each region first exceeds the threshold."""
+    excess = logit(c) - logit(threshold)
+    crossed = np.nan_to_num(first_crossing(years, excess), nan=np.inf)
+    low, high = quantiles(crossed[None, 1:])[:, 0]
+    band = np.array([np.minimum(low, crossed[0]), crossed[0], np.maximum(high, crossed[0])])
+    return np.where(band > end + _SAME_YEAR, np.inf, band)

@@ -1,1 +1,1 @@
-"""From visits and a model's regional change to a posterior and a forecast; arrays in and out."""
+"""The statistical model of a person's scans. It takes arrays and gives arrays."""

@@ -1,218 +1,208 @@
-"""The posterior of growth and transport, by quadrature on a grid that closes in on it."""
+"""One person's posterior, as a normal distribution: the model is linearised, and solved exactly.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+Gauss-Newton steps move the point of linearisation to the posterior's mean, except for the start.
+That is linearised where the first scan alone puts it, as in an extended Kalman filter. Otherwise a
+fit would favour rates under which the start can be bent to follow the later scans' noise.
+
+Student's t is a normal whose variance has a random factor. Each step also moves those factors
+toward their most probable values, by MacKay's fixed point. Rare events are added one at a time,
+while they raise the marginal likelihood.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.linalg import lapack
 
-from neurofront.inference.baselines import local_growth
-from neurofront.inference.errors import (
-    NOISE_LOG_SD,
-    UNEVENNESS,
-    Pattern,
-    patterns,
-    prior_share,
-    whiten,
-)
-from neurofront.inference.priors import LEVELS, PRIORS, GrowthPrior, TransportPrior
-from neurofront.inference.series import Model, Series, sensitivity
+from neurofront.inference.prior import Event, Prior, total
 
-DRAWS = 400
-_CELLS = 24  # of the grid, along each parameter
-_LOG_TRANSPORT = (-5.5, 4.5)  # 0.004 to 90
-_LIMITS = ((0.0, 60.0), _LOG_TRANSPORT)
-_PASSES = 16
-_TAIL = 2e-4  # the mass that a closer grid may leave out on each side
-_NEGLIGIBLE = 1e-5  # a pattern's probability
+_MOST_STEPS = 30
+_SETTLED = 0.05  # the change of a prediction, in noise SDs; the same share of a factor's logarithm
+_NOISE_TAILS, _SCAN_TAILS = 4.0, 30.0  # of the person's factor on the noise, and of each scan's
+_SUSPECT = -1.5  # the log odds from which an event gets a fit of its own
+_MOST_EVENTS = 3
+_CLEAR = 2.0  # posterior SDs
+_LEAST_NOISE = 0.5  # the factor for SUVRs, whose noise no scanner escapes
+_LONGEST = {"growth": 3.0, "transport": 1.0, "connectome": 1.0, "clearance": 1.0, "loss": 1.0}
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Equally likely sets of everything that a forecast depends on; each field is (draws,)."""
+@dataclass
+class Estimate:
+    """Where to linearise, with the factors on the prior's variances, and the events."""
 
-    growth: np.ndarray
-    transport: np.ndarray
-    noise: np.ndarray
-    unevenness: np.ndarray
-    first: np.ndarray  # these three are a Pattern's
-    neighbours: np.ndarray
-    common: np.ndarray
+    latent: np.ndarray
+    factors: dict[int, float] = field(default_factory=dict)  # by the place of the component
+    noise: float = 1.0
+    scan_noise: np.ndarray | float = 1.0
+    events: list[Event] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Marginal:
-    edges: np.ndarray  # (cells + 1,)
-    mass: np.ndarray  # (cells,)
-
-    def quantile(self, level: np.ndarray) -> np.ndarray:
-        return np.interp(level, np.r_[0, np.cumsum(self.mass + 1e-15)], self.edges)
-
-
-@dataclass(frozen=True)
 class Posterior:
-    draws: Draws
-    marginals: dict[str, Marginal]  # of the fitted parameters
-    estimate: tuple[float, float] = (1.0, 1.0)  # growth and transport
+    """The model linearised at an estimate, and conditioned on the scans."""
 
-    def change(self, model: Model, years: np.ndarray) -> np.ndarray:
-        """At the estimate, (years, regions)."""
-        growth, transport = np.array(self.estimate)[:, None]
-        return model(growth, transport, years).total[0]
+    def __init__(self, prior: Prior, estimate: Estimate) -> None:
+        self.prior, self.estimate, self.likelihood = prior, estimate, prior.likelihood
+        likelihood = prior.likelihood
+        predicted, self.jacobian, self.noise_scale = likelihood.linearise(estimate.latent)
+        self.residual = likelihood.observed - predicted
+        self.prior_covariance = variance = prior.covariance(estimate.factors)
+        for event in estimate.events:
+            variance[event.latent, event.latent] += event.sd**2
+        self._cross = self.jacobian @ variance
+        covariance = self._cross @ self.jacobian.T
+        ends = np.searchsorted(likelihood.scan, np.arange(len(prior.scan_noise) + 1)).tolist()
+        self._rows = list(map(slice, ends, ends[1:]))
+        self.noise_factors = estimate.noise * estimate.scan_noise * prior.scan_noise
+        self._noise = [self.of_scan(k, total(prior.noise)) for k in range(len(self._rows))]
+        for rows, noise in zip(self._rows, self._noise, strict=True):
+            covariance[rows, rows] += noise
+        self._whiten = lapack.dtrtri(np.linalg.cholesky(covariance), lower=1)[0]
+        self.white = self._whiten @ self.jacobian
+        innovation = self.residual + self.jacobian @ (estimate.latent - prior.mean)
+        self.white_residual = self._whiten @ innovation
+        self.weights = self.white_residual @ self._whiten
+        self.score = self.white_residual @ self.white
+        self.mean = prior.mean + variance @ self.score
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        explained = self._whiten @ self._cross
+        return self.prior_covariance - explained.T @ explained
+
+    def of_scan(self, scan: int, regional: np.ndarray) -> np.ndarray:
+        """A part of the regional noise's covariance, for the values of one scan."""
+        rows = self._rows[scan]
+        region, scale = self.likelihood.region[rows], self.noise_scale[rows]
+        if len(region) < len(regional):
+            regional = regional[np.ix_(region, region)]
+        return self.noise_factors[scan] * np.outer(scale, scale) * regional
+
+    def information(self, at: slice) -> np.ndarray:
+        return self.white[:, at].T @ self.white[:, at]
+
+    def scan_information(self, scan: int) -> tuple[np.ndarray, np.ndarray]:
+        """The score and the information of one scan's noise."""
+        rows = self._rows[scan]
+        white = self._whiten[rows.start :, rows]
+        return self.weights[rows], white.T @ white
+
+    def standardised_residuals(self) -> np.ndarray:
+        """Each value's distance from what all the others predict, in its SDs."""
+        return self.weights / np.linalg.norm(self._whiten, axis=0)
+
+    @property
+    def is_falling(self) -> bool:
+        """Whether the scans leave no doubt that growth is negative."""
+        growth = self.likelihood.at["growth"].start
+        return bool(self.mean[growth] < -_CLEAR * np.sqrt(self.covariance[growth, growth]))
+
+    def evidence(self, lacking: float) -> float:
+        """The log probability of the scans, the factors and the events, up to a constant.
+
+        Scans that are `lacking` a share of real ones' noise would favour whatever predicts the
+        least variance, so the squares that it would add are counted.
+        """
+        estimate, change = self.estimate, self.mean - self.prior.mean
+        if any(event.sign * change[event.latent] < 0 for event in estimate.events):
+            return -np.inf
+        tails = [self.prior.components[k].tails for k in estimate.factors]
+        factors = np.r_[[*estimate.factors.values()], estimate.noise, estimate.scan_noise]
+        tails += [_NOISE_TAILS] + [_SCAN_TAILS] * np.size(estimate.scan_noise)
+        squared = self.white_residual @ self.white_residual + tails @ (
+            np.log(factors) + 1 / factors - 1
+        )
+        squared += lacking * sum(
+            np.vdot(self.scan_information(k)[1], n) for k, n in enumerate(self._noise)
+        )
+        odds = sum(event.log_odds for event in estimate.events)
+        return float(np.log(self._whiten.diagonal()).sum() - squared / 2 + odds)
+
+    def suspects(self) -> list[Event]:
+        """Of each kind, the likeliest new event, if the linear model hints at it."""
+        best: dict[str, tuple[float, Event]] = {}
+        for event in self.prior.events:
+            score, white = self.score[event.latent], self.white[:, event.latent]
+            gain = 1 + event.sd**2 * (white @ white)
+            odds = ((score * event.sd) ** 2 / gain - np.log(gain)) / 2 + event.log_odds
+            # One event explains a scan, and one a trend.
+            is_new = all(event.scan != other.scan for other in self.estimate.events)
+            is_new &= event.sign * score >= 0
+            if is_new and odds > best.get(event.kind, [_SUSPECT])[0]:
+                best[event.kind] = odds, event
+        return [event for _, event in best.values()]
+
+    def improved(self) -> tuple[Estimate, bool]:
+        """The next estimate, and whether it is nearly this one."""
+        old, at = self.estimate, self.likelihood.at
+        factors, target, first = {}, self.mean.copy(), self._rows[0]
+        at_first = (
+            self.prior.mean + self.white_residual[first] @ self.white[first] @ self.prior_covariance
+        )
+        for name in ("start", "healthy"):
+            target[at[name]] = at_first[at[name]]
+        step = target - old.latent
+        for k, component in enumerate(self.prior.components):
+            if np.isfinite(component.tails):
+                factor, where = old.factors.get(k, 1.0), component.at
+                variance = factor * total(component.parts)
+                seen, expected = squares(self.score[where], self.information(where), variance)
+                factors[k] = (component.tails + factor * seen) / (component.tails + expected)
+        noise, scan_noise = old.noise, old.scan_noise
+        # One scan cannot tell noise from the person's own pattern.
+        if len(self._rows) > 1:
+            found = [squares(*self.scan_information(k), n) for k, n in enumerate(self._noise)]
+            seen, expected = np.transpose(found)
+            if not self.likelihood.series.noise:
+                noise = (_NOISE_TAILS + noise * seen.sum()) / (_NOISE_TAILS + expected.sum())
+                noise = max(noise, _LEAST_NOISE * self.likelihood.series.is_suvr)
+            relative = old.noise * old.scan_noise * seen / noise
+            scan_noise = np.maximum((_SCAN_TAILS + relative) / (_SCAN_TAILS + expected), 1)
+        excess = max(
+            np.abs(step[at[name]]).max(initial=0) / most for name, most in _LONGEST.items()
+        )
+        latent = old.latent + step / max(excess, 1)
+        new = Estimate(latent, factors, noise, scan_noise, old.events)
+        ratios = [factor / old.factors.get(k, 1.0) for k, factor in factors.items()]
+        ratios += np.atleast_1d(noise * scan_noise / (old.noise * old.scan_noise)).tolist()
+        sd = np.sqrt(np.mean(np.concatenate([n.diagonal() for n in self._noise[-1:]])))
+        moved = np.sqrt(np.mean((self.jacobian @ step) ** 2)) / sd
+        rates = np.abs(step[at["rates"]]).max()
+        return new, max(moved, rates, np.abs(np.log(ratios)).max() / 2) < _SETTLED
 
 
-def assumed_rates(series: Series, spread: float, noise: float | None) -> Posterior:
-    """Without a fit: the whole process runs faster or slower, as it does among people."""
-    pace = GrowthPrior(spread).quantile((np.arange(DRAWS) + 0.5) / DRAWS)
-    # About half of a scan's retest variance shifts all regions together.
-    rest = (noise or series.usual_noise, 0.2 if spread else 0.0, 1.0, 0.4, 0.5)
-    return Posterior(Draws(pace, pace, *(np.full(DRAWS, value) for value in rest)), {})
+def squares(
+    score: np.ndarray, information: np.ndarray, variance: np.ndarray
+) -> tuple[float, float]:
+    """The squares that the scans show of a random effect, and those that they are expected to."""
+    return float(score @ variance @ score), float(np.vdot(information, variance))
 
 
-def fit_rates(
-    series: Series, model: Model, parameters: Sequence[str], noise: float | None = None
-) -> Posterior:
-    """`noise` is estimated unless it is given."""
-    windows = {
-        "growth": (0.0, max(2.0, 1.5 * local_growth(series) + 0.5)),
-        "transport": _LOG_TRANSPORT,
-    }
-    kept, about = list(patterns(series)), None
-    for closer in range(_PASSES):
-        edges = [
-            np.linspace(*windows[name], _CELLS + 1) if name in parameters else np.full(2, fixed)
-            for name, fixed in (("growth", 1.0), ("transport", 0.0))
-        ]
-        grid = _Grid(series, model, edges, noise)
-        about = about or grid.least_squares()
-        joint = grid.posterior(kept, about)
-        mass = joint.sum(axis=(0, 2)).reshape(len(edges[0]) - 1, -1)
-        marginals = [Marginal(edges[k], mass.sum(axis=1 - k)) for k in range(2)]
-        growth, log_transport = (float(m.quantile(LEVELS)[1]) for m in marginals)
-        about = growth, float(np.exp(log_transport))
-        moved = dict(zip(windows, map(_window, marginals, _LIMITS), strict=True))
-        settled = all(_settled(windows[name], moved[name]) for name in parameters)
-        if (closer and settled) or closer == _PASSES - 1:
+def fit_person(prior: Prior) -> Posterior:
+    if len(prior.scan_noise) == 1:
+        return converge(prior, Estimate(prior.mean))
+    # Events are first sought before heavy tails have had the time to explain them away.
+    early = converge(prior, Estimate(prior.mean), steps=2)
+    best, suspects = converge(prior, early.improved()[0]), early.suspects()
+    lacking = max(1 - float(np.mean(best.white_residual**2)), 0)
+    while suspects and len(known := best.estimate.events) < _MOST_EVENTS:
+        tried = (converge(prior, replace(early.estimate, events=[*known, e])) for e in suspects)
+        winner = max(tried, key=lambda posterior: posterior.evidence(lacking))
+        if not winner.evidence(lacking) > best.evidence(lacking):
             break
-        windows = moved
-        if closer:
-            shares = joint.sum(axis=(1, 2))
-            kept = [item for item, share in zip(kept, shares, strict=True) if share > _NEGLIGIBLE]
-    marginals[1] = Marginal(np.exp(edges[1]), marginals[1].mass)
-    fitted = {n: m for n, m in zip(PRIORS, marginals, strict=True) if n in parameters}
-    assert about is not None
-    if "growth" in fitted:
-        about = _best_growth(series, model, fitted["growth"], about[1]), about[1]
-    return Posterior(grid.draw(joint, [pattern for pattern, _ in kept]), fitted, about)
+        best, suspects = winner, winner.suspects()
+    return best
 
 
-def _best_growth(series: Series, model: Model, marginal: Marginal, transport: float) -> float:
-    """Within its interval, by least squares and the prior.
-
-    So the model and its baseline minimise the same error, and can be compared by it.
-    """
-    low, _, high = marginal.quantile(LEVELS)
-    growth = np.linspace(low, high, 203)[1:-1]
-    change = model(growth, np.full(len(growth), transport), series.years[1:]).total
-    residuals = series.observed[1:] - series.observed[0] - series.span * change
-    return float(growth[_plain_score(residuals, GrowthPrior().log_density(growth)).argmax()])
-
-
-def _plain_score(residuals: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
-    """The log posterior, if all errors were independent and alike."""
-    values = residuals.reshape(len(residuals), -1)
-    count = np.isfinite(values[0]).sum()
-    return log_prior - count / 2 * np.log(np.nansum(values**2, axis=1) + 1e-30)
-
-
-def _window(marginal: Marginal, limits: tuple[float, float]) -> tuple[float, float]:
-    """Around the mass, and well beyond an edge that still holds some."""
-    cell = marginal.edges[1] - marginal.edges[0]
-    low, high = marginal.quantile(np.array([_TAIL, 1 - _TAIL]))
-    room = np.where(marginal.mass[[0, -1]] > 5 * _TAIL, _CELLS / 2, 1.5) * cell
-    return max(low - room[0], limits[0]), min(high + room[1], limits[1])
-
-
-def _settled(old: tuple[float, float], new: tuple[float, float]) -> bool:
-    width = old[1] - old[0]
-    inside = new[0] > old[0] - width / 8 and new[1] < old[1] + width / 8
-    return inside and (new[1] - new[0] > width / 2 or width < 1e-3)
-
-
-class _Grid:
-    """The residuals at the centres of the cells between `edges`: growth, and log transport."""
-
-    def __init__(
-        self, series: Series, model: Model, edges: list[np.ndarray], noise: float | None
-    ) -> None:
-        self._series, self._model, self._edges = series, model, edges
-        centres = np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in edges), indexing="ij")
-        self.growth, self.log_transport = (values.ravel() for values in centres)
-        change = model(self.growth, np.exp(self.log_transport), series.years[1:])
-        later = series.observed[1:]
-        predicted = series.observed[0] + series.span * change.total
-        self._residuals = (later - predicted)[:, np.isfinite(later)]
-        self._retained = change.retained
-        self._log_prior = GrowthPrior().log_density(self.growth)
-        self._log_prior += TransportPrior().log_density(self.log_transport)
-
-        least = np.sqrt(np.square(self._residuals).mean(axis=1).min())
-        # Few values say little about their noise, so the levels then reach up to the prior's.
-        top = max(3 * least, 10 * series.usual_noise / self._residuals.shape[1] ** 2)
-        bottom = max(least / 30, series.usual_noise / 300)
-        levels = np.geomspace(bottom, max(top, 2 * bottom), 36) if noise is None else [noise]
-        self.noise, self.unevenness = (a.ravel() for a in np.meshgrid(levels, UNEVENNESS))
-        self._size_prior = -0.5 * (np.log(self.noise / series.usual_noise) / NOISE_LOG_SD) ** 2
-        self._size_prior += np.log(prior_share(self.unevenness, UNEVENNESS))
-
-    def least_squares(self) -> tuple[float, float]:
-        best = _plain_score(self._residuals, self._log_prior).argmax()
-        return float(self.growth[best]), float(np.exp(self.log_transport[best]))
-
-    def posterior(
-        self, kept: list[tuple[Pattern, float]], about: tuple[float, float]
-    ) -> np.ndarray:
-        """Probabilities (patterns, cells, sizes), with the covariances taken at `about`."""
-        growth, transport = np.array(about)[:, None]
-        change = self._model(growth, transport, self._series.years[1:])
-        # Growth is held too: near the floor, the noise that it seems to amplify is not there.
-        gain = self._noise_gain(about[0], self._retained) / self._noise_gain(
-            about[0], change.retained
-        )
-        excess = (gain[:, :, None] * gain[:, None] - 1).reshape(len(gain), -1)
-        count, joint = self._residuals.shape[1], []
-        for pattern, weight in kept:
-            white = whiten(self._series, pattern, about[0], change)
-            variances = white.variances(self.noise, self.unevenness)
-            squares = np.square(self._residuals @ white.basis) @ (1 / variances).T
-            # Transport smooths the first visit's noise away, and would be rewarded for that alone.
-            # Dividing by the squares that noise is expected to give leaves no such reward.
-            carried = (self.noise[:, None] ** 2 / variances) @ white.carried.reshape(count, -1)
-            squares /= np.maximum(1 + excess @ carried.T / count, 0.1)
-            volume = white.log_determinant + np.log(variances).sum(axis=1)
-            joint.append(np.log(weight) + self._size_prior - (squares + volume) / 2)
-        log_joint = np.array(joint) + self._log_prior[:, None]
-        return np.exp(log_joint - logsumexp(log_joint))
-
-    def draw(self, joint: np.ndarray, kept: list[Pattern]) -> Draws:
-        """Evenly through the distribution, and the same on every run."""
-        by_cell = np.moveaxis(joint, 1, 0)
-        levels = (np.arange(DRAWS) + 0.5) / DRAWS
-        chosen = np.searchsorted(np.cumsum(by_cell), levels * by_cell.sum())
-        cell, pattern, size = np.unravel_index(chosen, by_cell.shape)
-        jitter = np.random.default_rng(0).uniform(-0.5, 0.5, (2, DRAWS))
-        steps = [edges[1] - edges[0] for edges in self._edges]
-        shares = np.array([[p.first, p.neighbours, p.common] for p in kept])[pattern]
-        return Draws(
-            self.growth[cell] + jitter[0] * steps[0],
-            np.exp(self.log_transport[cell] + jitter[1] * steps[1]),
-            self.noise[size],
-            self.unevenness[size],
-            *shares.T,
-        )
-
-    def _noise_gain(self, growth: float, retained: np.ndarray) -> np.ndarray:
-        """(rates, visits): the size at which the first visit's noise reaches each later one."""
-        series = self._series
-        exponent = growth * series.years[1:, None] * series.alpha
-        return np.sqrt(np.square(sensitivity(series, exponent, retained)).mean(axis=2)) + 1e-6
+def converge(prior: Prior, estimate: Estimate, steps: int = _MOST_STEPS) -> Posterior:
+    before = np.zeros(len(prior.mean))
+    for _ in range(steps - 1):
+        following, settled = (posterior := Posterior(prior, estimate)).improved()
+        if settled:
+            return posterior
+        step = following.latent - estimate.latent
+        # A step that undoes the last is shortened to where the two would meet.
+        undone = -(step @ before) / max(before @ before, 1e-30)
+        before = step / (1 + min(max(undone, 0), 3))
+        estimate = replace(following, latent=estimate.latent + before)
+    return Posterior(prior, estimate)

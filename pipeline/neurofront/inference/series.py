@@ -1,66 +1,63 @@
-"""What a fit reads: a subject's regional values, and a model of how they change."""
+"""What a fit reads: one person's regional values, and the equation that links them."""
 
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import dataclass, field
 
 import numpy as np
+
+from neurofront.inference.regional_equation import RegionalEquation
+
+RATES = "growth", "transport", "connectome", "clearance"
+SPATIAL = "own", "pair", "near"  # the ways in which a regional effect is shared among regions
+_NEIGHBOURHOOD_MM = 25.0
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What full solves add to the regional equation, linear in the rates about their estimate."""
+
+    years: np.ndarray  # (years,); after the last, it stays as it is
+    offset: np.ndarray  # (years, regions)
+    about: np.ndarray  # (rates,): growth, and the logarithms of the others
+    slopes: np.ndarray  # (rates, years, regions)
+
+    def __call__(self, rates: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """(years, states, regions), for `rates` (states, rates)."""
+        known = self.offset[:, None] + (rates - self.about) @ self.slopes.swapaxes(0, 1)
+        shares = [np.interp(years, self.years, row) for row in np.eye(len(self.years))]
+        return np.tensordot(np.transpose(shares), known, 1)
 
 
 @dataclass(frozen=True)
 class Series:
-    """Values are in the visits' own unit, which is `span` for each unit of concentration."""
+    """Values are in the visits' own unit: `floor` when healthy, and `span` more when saturated."""
 
-    years: np.ndarray  # (visits,), rising from 0
-    observed: np.ndarray  # (visits, regions); NaN where missing, which is never at the first visit
-    span: np.ndarray  # (regions,)
-    start: np.ndarray  # (regions,): the concentration from which the model starts
-    slope: np.ndarray  # (regions,): how `start` follows the first visit's concentration
-    alpha: np.ndarray  # (regions,): the mean conversion rate at a growth of 1
-    centres: np.ndarray  # (regions, 3), in mm
-    usual_noise: float  # the SD of a regional value, before any data
-    exact_start: float  # the prior probability that the first visit has no noise
-
-    def without_last(self) -> "Series":
-        return replace(self, years=self.years[:-1], observed=self.observed[:-1])
-
-
-@dataclass(frozen=True)
-class Change:
-    """Of the regional concentrations since year 0; each array is (rates, years, regions)."""
-
-    grown: np.ndarray  # by growth alone
-    carried: np.ndarray  # what transport adds to that
-    retained: np.ndarray  # (rates, years, 1): the share of a region's noise that stays in it
+    years: np.ndarray  # (scans,), rising from 0
+    values: np.ndarray  # (scans, regions); NaN where missing
+    floor: np.ndarray  # (regions,)
+    span: np.ndarray
+    is_suvr: bool  # or else concentrations
+    names: tuple[str, ...]
+    correlations: np.ndarray  # (3, regions, regions), in the order of SPATIAL
+    equation: RegionalEquation
+    fitted: tuple[str, ...] = ()  # among RATES
+    spread: float = 0.0  # the SD of growth among people, where the scenario gives it
+    noise: float | None = None  # a regional value's SD, if it is known
+    exact_start: bool = False  # the first scan is an image of concentrations
+    correction: Correction | None = field(default=None, repr=False)
 
     @property
-    def total(self) -> np.ndarray:
-        return self.grown + self.carried
+    def concentration(self) -> np.ndarray:
+        return (self.values - self.floor) / self.span
 
 
-class Model(Protocol):
-    def __call__(self, growth: np.ndarray, transport: np.ndarray, years: np.ndarray) -> Change:
-        """`growth` and `transport` are of one length, and multiply the scenario's rates."""
+def spatial_correlations(centres: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """For regions at these centres (regions, 3), of which mirror images share a number in `pairs`.
 
-
-def logistic(start: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    """The concentration after growth alone; `exponent` is alpha times the years."""
-    return start / (start + (1 - start) * np.exp(-np.minimum(exponent, 600)))
-
-
-def misfits(series: Series, exponent: np.ndarray, change: Change) -> tuple[np.ndarray, np.ndarray]:
-    """How far a prediction moves with a region's growth, and with its transport, per share."""
-    reached = np.clip(series.start + change.grown, 0, 1)
-    squares = (series.span * exponent * reached * (1 - reached)) ** 2
-    # Half goes with the whole brain's pace, since a region that seems at rest may not be.
-    return np.sqrt(
-        (squares + squares.mean(axis=-1, keepdims=True)) / 2
-    ), series.span * change.carried
-
-
-def sensitivity(series: Series, exponent: np.ndarray, retained: np.ndarray | float) -> np.ndarray:
-    """How a prediction follows an error in the same region's first value."""
-    decay = np.exp(-np.minimum(exponent, 50))
-    stretch = decay / (series.start + (1 - series.start) * decay) ** 2
-    # From a start at 0 the derivative grows for ever, but an error of the noise's size saturates.
-    stretch = np.minimum(stretch, series.span / series.usual_noise)
-    return 1 + series.slope * (retained * stretch - 1)
+    Nearness is measured with the left hemisphere laid on the right.
+    """
+    folded = centres.copy()
+    folded[:, 0] = np.abs(centres[:, 0] - np.median(centres[:, 0]))
+    distance = np.linalg.norm(folded[:, None] - folded, axis=-1)
+    return np.array(
+        [np.eye(len(pairs)), pairs[:, None] == pairs, np.exp(-distance / _NEIGHBOURHOOD_MM)]
+    )

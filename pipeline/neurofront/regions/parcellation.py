@@ -57,6 +57,14 @@ def parcellation(anatomy: Anatomy, file: Path | None, table: Path | None) -> Par
     return Parcellation(codes, names, True, tuple(warnings))
 
 
+def parcellation_from_codes(anatomy: Anatomy, given: np.ndarray) -> Parcellation:
+    """From an array on the anatomy's grid. A region that has grey matter has no white matter."""
+    codes, grey = np.where(anatomy.tissue > 0, given, 0).astype(np.int32), anatomy.tissue == GREY
+    codes[~grey & np.isin(codes, codes[grey])] = 0
+    names = {code: f"Region {code}" for code in np.unique(codes[codes > 0]).tolist()}
+    return Parcellation(codes, names, True)
+
+
 def _check_overlap(
     file: Path, atlas: Atlas, anatomy: Anatomy, placed: np.ndarray, grey: np.ndarray
 ) -> list[str]:

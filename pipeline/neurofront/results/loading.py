@@ -15,7 +15,7 @@ from neurofront.errors import InputError
 from neurofront.results.summary import read_summary
 
 _TABLES = (
-    *("cohort", "cohort_regions", "cohort_forecast", "cohort_fit"),
+    *("cohort", "cohort_regions", "cohort_forecast", "cohort_fit", "cohort_validation"),
     *("mean_concentration", "regions", "sweep", "sweep_regions"),
     *("forecast", "burden", "positive", "fit", "seeds"),
 )

@@ -31,3 +31,9 @@ def first_crossing(years: np.ndarray, excess: np.ndarray) -> np.ndarray:
     share = high / np.maximum(high - low, 1e-30)
     crossed = years[after] - (years[after] - years[before]) * np.minimum(share, 1)
     return np.where(high > 0, crossed, np.nan)
+
+
+def logit(c: np.ndarray | float) -> np.ndarray:
+    """Logistic growth is linear in it, so crossings are interpolated in it. It stays finite."""
+    inside = np.clip(c, 1e-4, 1 - 1e-4)
+    return np.log(inside / (1 - inside))

@@ -2,14 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from neurofront.imaging.anatomy import lookup
-from neurofront.imaging.anatomy.lookup import GREY, Structure
+from neurofront.imaging.anatomy.lookup import GREY, LEFT, Structure
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
 from neurofront.regions.parcellation import Parcellation
+from neurofront.sheets.headings import side_and_stem
 
 HINDBRAIN = (Structure.CEREBELLAR_CORTEX, Structure.CEREBELLAR_WHITE, Structure.BRAINSTEM)
 # For an atlas on a plain tissue map, where only the names say what a region is.
@@ -32,9 +34,20 @@ class Sites:
     grey: np.ndarray  # (voxels,)
     codes: np.ndarray  # (regions,)
 
-    @property
+    @cached_property
     def sizes(self) -> np.ndarray:
         return np.bincount(self.region + 1, minlength=len(self.codes) + 1)[1:]
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """For each region, the index of the left one of its pair, which may be itself."""
+        names = [side_and_stem(self.parcellation.names[code]) for code in self.codes.tolist()]
+        stems = [stem if side else index for index, (side, stem) in enumerate(names)]
+        left: dict[object, int] = {}
+        for index, ((side, _), stem) in enumerate(zip(names, stems, strict=True)):
+            if stem not in left or side == LEFT:
+                left[stem] = index
+        return np.array([left[stem] for stem in stems])
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """Of a value for each voxel; NaN for a region in which most of them are."""
@@ -51,6 +64,10 @@ class Sites:
         Every tracer binds to white matter and to the deep nuclei of healthy people, and the
         hindbrain is the reference.
         """
+        return self._on_target
+
+    @cached_property
+    def _on_target(self) -> np.ndarray:
         off = ~self.grey | np.isin(self.structure, [*HINDBRAIN, Structure.DEEP_GREY])
         names = (self.parcellation.names[code] for code in self.codes.tolist())
         return (self.means(off) < 0.5) & [not _NO_CORTEX.search(name) for name in names]

@@ -72,17 +72,21 @@ class Session(logging.Filter):
         self.cohort: Config | None = None
         self._failures: dict[str, str] = {}
         self._files_of: tuple[FilesOf, FilesOf] | None = None
+        self._batch_verdicts: Callable[[dict[str, str]], dict[str, str]] = lambda known: {}
         self._has_graph = False
+        self._subject_settings: dict[str, Setting] = {}
+        self.may_write = workflow.is_main_process and not self.dry_run
         path = _config_file(workflow, config)
         if path:
             copy = None if workflow.is_main_process else os.environ.get(_COPY_VARIABLE)
             self.cohort = load_config(copy or path, folder=path.parent)
+            _check_populations(self.cohort)
         paper = Path(str(config.get("paper_folder", "paper"))).expanduser().absolute()
         self.output, self.launched_in = self.cohort.output if self.cohort else paper, Path.cwd()
         os.chdir(folder.working_directory(self.output, self.dry_run))
         os.environ[PYTHON_VARIABLE] = sys.executable
         self._checksums = Checksums(self.dry_run)
-        if workflow.is_main_process and not self.dry_run:
+        if self.may_write:
             self._begin(path)
 
     @staticmethod
@@ -117,6 +121,13 @@ class Session(logging.Filter):
         param.value, param.files, param.dry_run = value, files, self.dry_run
         return param
 
+    def subject_setting(self, name: str) -> Setting:
+        """All of a subject's settings. A large cohort's take seconds, so they are kept."""
+        assert self.cohort is not None
+        if name not in self._subject_settings:
+            self._subject_settings[name] = self.setting(self.cohort.subjects[name])
+        return self._subject_settings[name]
+
     def fault(self, subject: str, scenario: str | None = None) -> InputError | None:
         """What the configuration alone shows to stop a subject, or one of its scenarios."""
         assert self.cohort is not None
@@ -138,9 +149,14 @@ class Session(logging.Filter):
             for scenario in [*self.cohort.sweeps] or no_scenario
         ]
 
-    def oversee(self, results_of: FilesOf, leftovers_of: FilesOf) -> None:
+    def oversee(
+        self,
+        results_of: FilesOf,
+        leftovers_of: FilesOf,
+        batch_verdicts: Callable[[dict[str, str]], dict[str, str]],
+    ) -> None:
         """Keep an overview of each pair's results, and delete its leftovers."""
-        self._files_of = results_of, leftovers_of
+        self._files_of, self._batch_verdicts = (results_of, leftovers_of), batch_verdicts
 
     def filter(self, record: logging.LogRecord) -> bool:
         fields = vars(record)
@@ -170,11 +186,11 @@ class Session(logging.Filter):
             self._remove_leftovers()
             rows = []
             for w in self.pairs:
-                settings = [self.cohort.subjects[w.subject], sweeps.get(w.scenario, code)]
+                settings = [self.subject_setting(w.subject), sweeps.get(w.scenario, code)]
                 results = list(self._files_of[0](w))
                 rows.append(overview.Row(w.subject, w.scenario, results, self.setting(settings)))
             known = overview.verdicts(self.workflow.dag, self._failures)
-            overview.write_overview(rows, known, warn)
+            overview.write_overview(rows, self._batch_verdicts(known) | known, warn)
 
     def _begin(self, path: Path | None) -> None:
         if not folder.take(self.output):
@@ -184,7 +200,9 @@ class Session(logging.Filter):
         atexit.register(self.finish)
         if path and self.cohort:
             # All at once, so that a file which is replaced during the run is noticed by the next.
-            self.setting([self.cohort.subjects, self.cohort.scenarios, self.cohort.tracers])
+            self.setting([self.cohort.scenarios, self.cohort.tracers])
+            for name in self.cohort.subjects:
+                self.subject_setting(name)
             with self._writing():
                 self._checksums.save()
                 copy = shutil.copyfile(path, Path.cwd() / folder.STATE / "config")
@@ -208,6 +226,7 @@ class Session(logging.Filter):
         from neurofront.imaging.steps import check_subject
 
         due = {job.wildcards.get("subject") for job in self.workflow.dag.needrun_jobs()}
+        due |= set(cohort.faults)
         for name in filter(due.__contains__, cohort.subjects):
             errors = [self.fault(name, scenario) for scenario in (None, *cohort.sweeps)]
             try:
@@ -225,6 +244,14 @@ class Session(logging.Filter):
             yield
         except OSError as error:
             raise folder.unwritable(self.output, error) from error
+
+
+def _check_populations(cohort: Config) -> None:
+    for scenario in cohort.scenarios.values():
+        if scenario.fit and isinstance(path := scenario.fit.population, Path):
+            from neurofront.inference.population import Population
+
+            Population.load(path)
 
 
 def _config_file(workflow: Any, config: dict[str, Any]) -> Path | None:

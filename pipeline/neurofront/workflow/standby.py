@@ -33,8 +33,7 @@ _MODULES = (
     "matplotlib.backends.backend_svg",
     "neurofront.results.report.scenario",
     "neurofront.results.steps",
-    "neurofront.forecasting.steps",
-    "neurofront.results.export.forecast",
+    "neurofront.workflow.batch",
 )
 _ONE_THREAD = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"  # a fork has no others
 

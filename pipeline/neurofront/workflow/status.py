@@ -44,6 +44,12 @@ def failure_cause(logs: list[str]) -> str:
     )
 
 
+def has_failed(folder: str) -> bool:
+    """Whether a job that logs in a subject's own `logs` failed when it last ran."""
+    statuses = (STATE / "jobs" / folder / "logs").glob("*.json")
+    return any(read_state(path).get("state") == "failed" for path in statuses)
+
+
 def write_sources(outputs: Iterable[str], checksums: dict[str, str]) -> None:
     """Note which of the users' files led to these outputs, for the provenance of later ones."""
     for output in outputs:

@@ -1,91 +1,83 @@
-"""A forecast's tables."""
+"""A forecast's tables, as columns by their headings."""
 
-import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from neurofront.forecasting.stored import Forecast
+from neurofront.forecasting.stored import VISITS, Forecast
 from neurofront.results.tables import write_table
 
-Rows = list[dict[str, Any]]
-ROLES = "start", "fitted", "held_out", "forecast"
+Columns = dict[str, list[Any]]
 
 
-def all_tables(forecast: Forecast) -> dict[str, Rows]:
+def all_tables(forecast: Forecast) -> dict[str, Columns]:
     """By the names of their files; without those that the scenario does not ask for."""
     tables = {
-        "forecast": _forecast_rows(forecast),
-        "burden": _burden_rows(forecast),
-        "positive": _positive_rows(forecast),
-        "fit": forecast.notes["parameters"],
-        "seeds": forecast.notes["seeds"],
+        "forecast": _forecast_columns(forecast),
+        "burden": _burden_columns(forecast),
+        "positive": _positive_columns(forecast),
+        "fit": columns_of(forecast.notes["parameters"]),
+        "seeds": columns_of(forecast.notes["seeds"]),
     }
-    return {name: rows for name, rows in tables.items() if rows}
+    return {name: columns for name, columns in tables.items() if columns}
 
 
-def _forecast_rows(forecast: Forecast) -> Rows:
-    low, predicted, high = forecast.band
-    columns = {"observed": forecast.observed, "predicted": predicted, "low": low, "high": high}
-    columns |= {
-        "no_change": np.broadcast_to(forecast.observed[0], low.shape),
-        "local": forecast.local,
-    }
-    years, roles = forecast.years.tolist(), forecast.notes["roles"]
-    return [
-        _region(forecast, region)
-        | {"year": years[row], "role": roles[row]}
-        | {name: float(values[row, region]) for name, values in columns.items()}
-        for region in range(len(forecast.codes))
-        for row in forecast.rows(*ROLES)
-    ]
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    return {heading: [row[heading] for row in rows] for heading in (rows[0] if rows else ())}
 
 
-def burden_columns(forecast: Forecast) -> dict[str, np.ndarray]:
+def write_columns(path: Path, columns: Columns) -> None:
+    write_table(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def _forecast_columns(forecast: Forecast) -> Columns:
+    (low, predicted, high), rows = forecast.band, forecast.rows(*VISITS, "forecast")
+    values = {"observed": forecast.observed, "predicted": predicted, "low": low, "high": high}
+    region, row = np.repeat(np.arange(len(forecast.codes)), len(rows)), np.tile(rows, len(low.T))
+    return (
+        _regions(forecast, region)
+        | {"year": forecast.years[row].tolist(), "role": [forecast.notes["roles"][k] for k in row]}
+        | {name: v[row, region].tolist() for name, v in (values | forecast.comparisons()).items()}
+    )
+
+
+def composite_curves(forecast: Forecast) -> dict[str, np.ndarray]:
     """The composite at each of the forecast's years, in the visits' unit."""
     low, predicted, high = forecast.burden
-    # A region that one visit lacks is taken to have changed as the others did.
-    change = forecast.observed - forecast.observed[0]
-    present = np.isfinite(change) @ forecast.weights
-    seen = np.nan_to_num(change) @ forecast.weights / np.where(present > 0.5, present, np.nan)
-    first = forecast.observed[0] @ forecast.weights
-    return {
-        "observed": first + seen,
-        "predicted": predicted,
-        "low": low,
-        "high": high,
-        "no_change": np.full(len(seen), first),
-        "local": forecast.local @ forecast.weights,
-    }
+    curves = {"observed": forecast.composite(forecast.observed), "predicted": predicted}
+    others = {name: forecast.composite(v) for name, v in forecast.comparisons().items()}
+    return curves | {"low": low, "high": high} | others
 
 
-def _burden_rows(forecast: Forecast) -> Rows:
-    composite, columns = forecast.notes["composite"], burden_columns(forecast)
+def _burden_columns(forecast: Forecast) -> Columns:
+    composite, curves = forecast.notes["composite"], composite_curves(forecast)
+    # Released columns keep their places, so the later ones follow the composite's name.
+    added = {name: curves.pop(name) for name in list(curves)[6:]}
     if scale := (composite["scale"] or "").lower():
         for name in ("predicted", "low", "high", "observed"):
             heading = scale if name == "predicted" else f"{scale}_{name}"
-            columns[heading] = forecast.on_scale(columns[name])
-    return [
-        {"year": year, "role": forecast.notes["roles"][row] or "forecast"}
-        | {name: float(values[row]) for name, values in columns.items()}
-        | {"composite": composite["name"]}
-        for row, year in enumerate(forecast.years.tolist())
-    ]
+            curves[heading] = forecast.on_scale(curves[name])
+        added |= {f"{scale}_{name}": forecast.on_scale(values) for name, values in added.items()}
+    return (
+        {
+            "year": forecast.years.tolist(),
+            "role": [r or "forecast" for r in forecast.notes["roles"]],
+        }
+        | {name: values.tolist() for name, values in curves.items()}
+        | {"composite": [composite["name"]] * len(forecast.years)}
+        | {name: values.tolist() for name, values in added.items()}
+    )
 
 
-def _positive_rows(forecast: Forecast) -> Rows:
-    low, year, high = np.where(np.isinf(forecast.positive), math.nan, forecast.positive).tolist()
-    return [
-        _region(forecast, k)
-        | {"level": float(forecast.levels[k]), "year": year[k], "low": low[k], "high": high[k]}
-        for k in np.argsort(forecast.positive[1], kind="stable")
-    ]
+def _positive_columns(forecast: Forecast) -> Columns:
+    low, year, high = np.where(np.isinf(forecast.positive), np.nan, forecast.positive)
+    values = {"level": forecast.levels, "year": year, "low": low, "high": high}
+    values["probability"], order = forecast.probability, np.argsort(year, kind="stable")
+    return _regions(forecast, order) | {k: v[order].tolist() for k, v in values.items() if v.size}
 
 
-def _region(forecast: Forecast, index: int) -> dict[str, Any]:
-    return {"label": int(forecast.codes[index]), "region": forecast.notes["names"][index]}
-
-
-def write_rows(path: Path, rows: Rows) -> None:
-    write_table(path, list(rows[0]), (row.values() for row in rows))
+def _regions(forecast: Forecast, index: np.ndarray) -> Columns:
+    names = forecast.notes["names"]
+    return {"label": forecast.codes[index].tolist(), "region": [names[k] for k in index.tolist()]}

@@ -38,9 +38,9 @@ def mean_course(record: Record, cells: np.ndarray, volume: np.ndarray) -> np.nda
     return record.cell_concentration[:, cells] @ volume[cells] / volume[cells].sum()
 
 
-def largest_fall(record: Record, times: np.ndarray, course: np.ndarray) -> Fall:
+def largest_fall(periods: list[tuple[float, float]], times: np.ndarray, course: np.ndarray) -> Fall:
     """From the first treatment on, or from year 0 without one: a seed also falls as it spreads."""
-    since = times >= min((start for start, _ in treatments(record)), default=0) - 1e-9
+    since = times >= min((start for start, _ in periods), default=0) - 1e-9
     times, course = times[since], course[since]
     lowest = int((np.maximum.accumulate(course) - course).argmax())
     # A saturated region stays at its peak for years, and falls from the last of them.

@@ -89,6 +89,10 @@ def measure_regions(
                 freesurfer_label=0 if is_atlas else label,
             )
         )
+    return in_order(regions)
+
+
+def in_order(regions: list[Region]) -> list[Region]:
     return sorted(
         regions, key=lambda r: (never_last(r.timing.activation_time), -r.final_concentration)
     )

@@ -12,7 +12,7 @@ from neurofront.imaging.anatomy.tissue import Anatomy, load_anatomy, load_notes
 from neurofront.imaging.io.grid import Volume, load_saved, save_voxels
 from neurofront.meshing.domain import Domain
 from neurofront.regions.values import subject_regions
-from neurofront.results.measures.falls import largest_fall, mean_course
+from neurofront.results.measures.falls import largest_fall, mean_course, treatments
 from neurofront.results.measures.regions import Region, measure_regions, timing
 from neurofront.results.summary import FORMAT_VERSION, without_nan
 from neurofront.simulation.record import Record
@@ -67,6 +67,11 @@ class Run:
             "Atlas": {"warnings": self.atlas_warnings},
             "Model": {"warnings": [PAPERS_CLOCK] * (self.scenario.preset == "alzheimer")},
             "Forecast": self.forecast.notes if self.forecast else {},
+            "Maps": {
+                "warnings": self.forecast.map_warnings(self.record.final(True), self.scenario.years)
+                if self.forecast
+                else ()
+            },
             "Mesh": self.domain.notes,
             "Simulation": self.record.notes,
         }
@@ -101,7 +106,7 @@ def load_run(
     )
     if "terms" in record.notes:
         courses = (mean_course(record, region.cells, domain.volume) for region in regions)
-        falls = (largest_fall(record, record.times, course) for course in courses)
+        falls = (largest_fall(treatments(record), record.times, course) for course in courses)
         regions = [replace(each, fall=fall) for each, fall in zip(regions, falls, strict=True)]
     forecast = (
         Forecast.load(record_path.with_name("forecast.npz")) if scenario.initial.visit else None

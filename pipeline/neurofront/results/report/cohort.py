@@ -1,6 +1,7 @@
 """One page and one table for all subjects and scenarios."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, Literal
 from urllib.parse import quote
 
 from neurofront.errors import InputError
+from neurofront.results.measures.validation import validation_rows
 from neurofront.results.report.stacked import write_stacked
 from neurofront.results.summary import read_summary
 from neurofront.results.tables import write_table
@@ -43,7 +45,7 @@ class RateAxis:
 
     @classmethod
     def around(cls, name: str, fits: Sequence[dict[str, Any]]) -> "RateAxis":
-        if name == "transport":
+        if name != "growth":
             return cls([0.01, 0.1, 1, 10, 100], True)
         top = max(fit["high"] for fit in fits)
         step = next((step for step in (0.5, 1, 2, 5) if top <= 6 * step), 10)
@@ -66,7 +68,22 @@ def write_cohort(output: Path, rows: Sequence[Outcome]) -> None:
     table = ([entry.get(column) for column in _COLUMNS] for entry in entries)
     write_table(output / "cohort.tsv", _COLUMNS, table)
     write_stacked(output, [(e["subject"], e["scenario"]) for e in entries if "link" in e])
-    render(output / "index.html", "index.html", entries=entries, rate_axis=RateAxis.around)
+    forecasts = defaultdict(list)
+    for entry in filter(lambda entry: "forecast" in entry, entries):
+        forecasts[entry["scenario"]].append(entry["forecast"])
+    scored = [
+        {"scenario": name} | row for name, own in forecasts.items() for row in validation_rows(own)
+    ]
+    if scored:
+        write_table(output / "cohort_validation.tsv", list(scored[0]), map(dict.values, scored))
+    else:
+        (output / "cohort_validation.tsv").unlink(missing_ok=True)
+    comparisons = {
+        name: [*validation_rows(own, pooled=True), *validation_rows(own)]
+        for name, own in forecasts.items()
+    }
+    content = {"entries": entries, "comparisons": comparisons, "rate_axis": RateAxis.around}
+    render(output / "index.html", "index.html", **content)
 
 
 def _entry(output: Path, row: Outcome) -> dict[str, Any]:
@@ -84,5 +101,6 @@ def _entry(output: Path, row: Outcome) -> dict[str, Any]:
     if forecast := summary.get("forecast"):
         fits = {fit["parameter"]: fit | {"subject": row.subject} for fit in forecast["parameters"]}
         entry |= {"forecast": forecast, **fits}
-    report = f"{folder}/report.html"
-    return entry | {"warnings": len(summary["warnings"]), "report": report, "link": quote(report)}
+    report = f"{folder}/report.html" if (output / folder / "report.html").is_file() else None
+    link = quote(report or f"{folder}/{'burden' if forecast else 'regions'}.tsv")
+    return entry | {"warnings": len(summary["warnings"]), "report": report, "link": link}

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from nibabel.affines import apply_affine
 
 from neurofront.config.schema import Scenario
-from neurofront.forecasting.stored import Forecast
+from neurofront.forecasting.brain import Brain
+from neurofront.forecasting.stored import VISITS, Forecast
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.imaging.io.grid import Volume, load_saved
 from neurofront.meshing.domain import Domain
@@ -18,20 +19,19 @@ from neurofront.results.drawing.figures import NEVER_COLOUR, Raster, draw_image,
 from neurofront.results.drawing.pictures import Picture, chart, plane_picture
 from neurofront.results.drawing.planes import Plane
 from neurofront.results.drawing.scales import Scale, brightness_range
-from neurofront.results.export.forecast import burden_columns
+from neurofront.results.export.forecast import composite_curves
 from neurofront.results.report import forecast_charts as charts
 from neurofront.results.report.order import plain_words
 from neurofront.results.report.pages import flatten, render
 from neurofront.results.report.quality import Check, draw_outlined
 
-Brain = tuple[Anatomy, Domain]
+_NEXT = 12  # regions that the report lists openly
 
 
 @style.context("default")
 def write_light_page(
     target: Path,
     forecast: Forecast,
-    scenario: Scenario,
     brain: Brain,
     summary: dict[str, Any],
     warnings: dict[str, str],
@@ -39,24 +39,30 @@ def write_light_page(
     render(
         target / "report.html",
         "light.html",
-        scenario=scenario,
+        scenario=brain.scenario,
         summary=summary,
         warnings=warnings,
-        forecast=forecast_content(forecast, scenario, brain, target.parent),
+        forecast=forecast_content(
+            forecast, brain.scenario, brain.anatomy, brain.domain, target.parent
+        ),
         settings=dict(flatten(summary["settings"])),
     )
 
 
 def forecast_content(
-    forecast: Forecast, scenario: Scenario, brain: Brain, folder: Path
+    forecast: Forecast, scenario: Scenario, anatomy: Anatomy, domain: Domain, folder: Path
 ) -> dict[str, Any]:
     """What forecast/main.html shows. `folder` is the subject's."""
-    notes, views = forecast.notes, _Views(forecast, *brain)
+    notes, views, now = forecast.notes, _Views(forecast, anatomy, domain), forecast.latest
     names = [plain_words(name, sided=True) for name in notes["names"]]
-    composite, burden = notes["composite"], burden_columns(forecast)
     end = int(np.abs(forecast.years - scenario.years).argmin())
-    scaled = {k: forecast.on_scale(v) for k, v in burden.items()}
-    timing = Scale("Year of crossing the threshold", 0, scenario.years, "plasma_r")
+    curves = {name: forecast.on_scale(v) for name, v in composite_curves(forecast).items()}
+    moments = [
+        {"year": year, "date": forecast.date(year), "role": notes["roles"][row]}
+        | {name: values[row] for name, values in curves.items()}
+        for row, year in enumerate(forecast.years.tolist())
+    ]
+    timing = Scale("Years from the first visit to the threshold", 0, scenario.years, "plasma_r")
     caption = "Light grey is an observed region that stays below it, and dark grey is not observed."
     residuals = None
     if len(later := forecast.rows("fitted", "held_out")):
@@ -64,24 +70,39 @@ def forecast_content(
         reach = float(f"{max(np.nanquantile(np.abs(error), 0.98), 1e-4):.1g}")
         scale = Scale(f"Observed less predicted ({notes['unit']})", -reach, reach, "RdBu_r")
         residuals = Check(f"{forecast.years[later[-1]]:.1f}", "", views.paint(error, scale), scale)
+    regions = [
+        dict(zip(("low", "year", "high"), forecast.positive[:, k], strict=True))
+        | {"name": names[k], "probability": forecast.probability[k]}
+        | {"now": forecast.band[1, now, k], "last": forecast.band[:, end, k]}
+        for k in np.lexsort((-forecast.band[1, end], forecast.positive[1]))
+    ]
+    positive = [region for region in regions if region["probability"] > 0.5]
+    others = [region for region in regions if region["probability"] <= 0.5]
+    waiting = [region for region in others if region["year"] >= forecast.years[now]]
+    soon = [region for region in waiting[:_NEXT] if region["year"] <= scenario.years]
     return {
         **notes,
         "errors": forecast.errors(),
-        "visits": forecast.years[forecast.rows("start", "fitted", "held_out")].tolist(),
-        "first": scaled["observed"][0],
-        "last": [scaled[name][end] for name in ("predicted", "low", "high")],
+        "visits": [moments[row] for row in forecast.rows(*VISITS)],
+        "moments": [moment for moment in moments if moment["role"]],
+        "now": moments[now],
+        "last": moments[end],
+        "date_of": forecast.date,
         "burden": chart(
-            composite["name"].capitalize(), partial(charts.draw_burden, forecast=forecast)
+            notes["composite"]["name"].capitalize(), partial(charts.draw_burden, forecast=forecast)
         ),
         "timing": Check("When", caption, views.paint(forecast.positive[1], timing), timing),
-        "regions": [
-            (names[k], *forecast.positive[:, k], forecast.observed[0, k], *forecast.band[:, end, k])
-            for k in np.lexsort((-forecast.band[1, end], forecast.positive[1]))
+        "positive_now": len(positive),
+        "positive_last": int(np.sum(forecast.band[1, end] > forecast.levels)),
+        "groups": [
+            ("Next", soon),
+            ("At the latest scan already", positive),
+            ("Earlier, but no longer", [r for r in others if r["year"] < forecast.years[now]]),
+            (f"Later, or not by year {scenario.years:g}", waiting[len(soon) :]),
         ],
         "origins": [row | {"region": plain_words(row["region"])} for row in notes["seeds"][:8]],
         "trajectories": charts.trajectory_charts(forecast, names),
         "changes": charts.change_charts(forecast),
-        "posteriors": charts.posterior_charts(forecast),
         "residuals": residuals,
         "scans": {key: views.outline(load_saved(folder / p)) for key, p in notes["scans"].items()},
     }

@@ -1,41 +1,47 @@
-"""The curves of a forecast and its fit."""
+"""The curves of a forecast, and its comparison with the scans."""
 
+import datetime
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FormatStrFormatter
+from matplotlib.ticker import MaxNLocator
 
 from neurofront.forecasting.stored import Forecast
-from neurofront.inference.priors import PRIORS
 from neurofront.results.drawing.figures import INK
 from neurofront.results.drawing.pictures import Picture, chart
-from neurofront.results.export.forecast import burden_columns
+from neurofront.results.export.forecast import composite_curves
 
-_MODEL, _LOCAL, _FAINT = "#1f5fa8", "#d98a3d", "#8b939e"
+_MODEL, _FAINT = "#1f5fa8", "#8b939e"
+_OTHERS = {
+    "last_scan": ("Last scan, repeated", "#d98a3d"),
+    "mixed_model": ("Mixed model", "#4c9a6a"),
+    "untreated": ("Untreated", "#b3261e"),
+}
 _TRAJECTORIES = 6
 
 
 def draw_burden(ax: Axes, forecast: Forecast) -> None:
     """On the published scale, where there is one."""
-    composite = forecast.notes["composite"]
-    scaled = {name: forecast.on_scale(values) for name, values in burden_columns(forecast).items()}
-    level = float(forecast.on_scale(forecast.levels @ forecast.weights))
-    band = np.array([scaled[name] for name in ("low", "predicted", "high")])
-    _draw_course(ax, forecast, (band, scaled["local"], scaled["observed"]), level)
-    ax.set(ylabel=composite["scale"] or _unit(forecast))
-    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    scaled = {name: forecast.on_scale(v) for name, v in composite_curves(forecast).items()}
+    _draw_course(ax, forecast, scaled, float(forecast.on_scale(forecast.levels @ forecast.weights)))
+    ax.set(ylabel=forecast.notes["composite"]["scale"] or _unit(forecast))
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.35 * (high - low))  # room for the legend
+    ax.legend(frameon=False, fontsize="x-small", loc="upper left", ncols=2, columnspacing=1)
 
 
 def trajectory_charts(forecast: Forecast, names: list[str]) -> list[Picture]:
     """Evenly through the regions, from the one that changes most to the one that changes least."""
+    curves = dict(zip(("low", "predicted", "high"), forecast.band, strict=True))
+    curves |= {"observed": forecast.observed} | forecast.comparisons()
 
     def draw(ax: Axes, region: int) -> None:
-        curves = forecast.band[..., region], forecast.local[:, region], forecast.observed[:, region]
-        _draw_course(ax, forecast, curves, forecast.levels[region])
+        own = {name: values[:, region] for name, values in curves.items()}
+        _draw_course(ax, forecast, own, forecast.levels[region])
         ax.set(ylabel=_unit(forecast))
 
-    order = np.argsort(forecast.band[1, 0] - forecast.band[1, -1], kind="stable")
+    order = np.argsort(-np.abs(forecast.band[1, -1] - forecast.band[1, 0]), kind="stable")
     chosen = np.unique(np.linspace(0, len(order) - 1, _TRAJECTORIES).round().astype(int))
     return [chart(names[k], partial(draw, region=k)) for k in order[chosen]]
 
@@ -44,18 +50,13 @@ def change_charts(forecast: Forecast) -> list[Picture]:
     """One for the fitted visits, and one for those that the model has not seen."""
 
     def draw(ax: Axes, rows: np.ndarray) -> None:
-        first = forecast.observed[0]
-        seen = (forecast.observed[rows] - first).ravel()
-        for guess, colour, label in (
-            (forecast.local, _LOCAL, "Local growth"),
-            (forecast.band[1], _MODEL, "Model"),
-        ):
-            ax.plot(
-                (guess[rows] - first).ravel(), seen, ".", ms=4, alpha=0.7, color=colour, label=label
-            )
+        seen, predicted = (
+            v[rows] - forecast.last_scan[rows] for v in (forecast.observed, forecast.band[1])
+        )
+        ax.plot(predicted.ravel(), seen.ravel(), ".", ms=4, alpha=0.7, color=_MODEL)
         ax.axline((0, 0), slope=1, color=_FAINT, lw=1, zorder=0)
-        ax.set(xlabel=f"Predicted change ({_unit(forecast)})", ylabel="Observed change")
-        ax.legend(frameon=False, fontsize="small")
+        ax.set(xlabel=f"Predicted change from the scan before ({_unit(forecast)})")
+        ax.set(ylabel="Observed change")
 
     titles = {
         "fitted": "Fitted visits (in sample)",
@@ -68,44 +69,35 @@ def change_charts(forecast: Forecast) -> list[Picture]:
     ]
 
 
-def posterior_charts(forecast: Forecast) -> list[Picture]:
-    def draw(ax: Axes, name: str) -> None:
-        edges, mass = map(np.array, forecast.notes["densities"][name])
-        if name == "growth":
-            x = np.linspace(0, max(4.0, edges[-1]), 200)
-            prior = np.exp(PRIORS[name].log_density(x))
-        else:
-            x = np.geomspace(min(0.01, edges[0]), 100, 200)
-            prior = np.exp(PRIORS[name].log_density(np.log(x)))
-            ax.set_xscale("log")
-            ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-        ax.plot(x, prior, "--", color=_FAINT, label="Prior")
-        ax.stairs(mass / mass.max(), edges, fill=True, color=_MODEL, alpha=0.8, label="Posterior")
-        ax.set(xlabel="Times the scenario's rate", ylabel="Density, over its peak", ylim=(0, 1.1))
-        ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-
-    names = forecast.notes["densities"]
-    return [chart(name.capitalize(), partial(draw, name=name)) for name in names]
-
-
-def _draw_course(
-    ax: Axes, forecast: Forecast, curves: tuple[np.ndarray, np.ndarray, np.ndarray], level: float
-) -> None:
-    (low, predicted, high), local, observed = curves
-    years = forecast.years
-    ax.fill_between(years, low, high, color=_MODEL, alpha=0.16, lw=0)
-    ax.plot(years, predicted, color=_MODEL, label="Model, with 90% of new scans")
-    ax.plot(years, local, "--", color=_LOCAL, lw=1.2, label="Local growth")
+def _draw_course(ax: Axes, forecast: Forecast, curves: dict[str, np.ndarray], level: float) -> None:
+    zero, now = 0.0, forecast.latest
+    if first := forecast.date(0):
+        day = datetime.date.fromisoformat(first)
+        zero = day.year + (day.timetuple().tm_yday - 1) / 365.25
+    years = zero + forecast.years
+    for each in forecast.notes["treatments"]:
+        ax.axvspan(zero + each["begin"], zero + each["end"], color="#eef1f5", lw=0, zorder=0)
+    ax.plot(years[: now + 1], curves["predicted"][: now + 1], color=_MODEL, lw=1, alpha=0.6)
+    band = curves["low"][now:], curves["high"][now:]
+    ax.fill_between(years[now:], *band, color=_MODEL, alpha=0.16, lw=0)
+    ax.plot(years[now:], curves["predicted"][now:], color=_MODEL, label="Forecast, with 90% band")
+    for name, (label, colour) in _OTHERS.items():
+        if name in curves and now + 1 < len(years):
+            shown = np.s_[0 if name == "untreated" else now :]
+            values = np.full(len(years), curves[name][-1]) if name == "last_scan" else curves[name]
+            ax.plot(years[shown], values[shown], "--", color=colour, lw=1.1, label=label)
     ax.axhline(level, color=_FAINT, ls=":", lw=1.2, label="Threshold")
     for roles, face, label in (
         (("start", "fitted"), INK, "Scans"),
         (("held_out",), "white", "Scans held out"),
     ):
         if len(rows := forecast.rows(*roles)):
-            ax.plot(
-                years[rows], observed[rows], "o", color=INK, mfc=face, label=label, clip_on=False
-            )
-    ax.set(xlabel="Years since the first visit", xlim=(0, years[-1]))
+            values = curves["observed"][rows]
+            ax.plot(years[rows], values, "o", color=INK, mfc=face, label=label, clip_on=False)
+    ax.set(xlabel="Calendar year" if first else "Years since the first visit", xlim=years[[0, -1]])
+    if first:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.ticklabel_format(axis="x", useOffset=False)
 
 
 def _unit(forecast: Forecast) -> str:

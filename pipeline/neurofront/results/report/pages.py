@@ -1,6 +1,7 @@
 """HTML from the templates. Whatever goes into one is escaped."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -11,7 +12,8 @@ from neurofront.files import atomic
 from neurofront.results import wording
 
 
-def render(path: Path, template: str, **content: Any) -> None:
+@cache
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("neurofront.results.report"),
         autoescape=True,
@@ -20,8 +22,12 @@ def render(path: Path, template: str, **content: Any) -> None:
         lstrip_blocks=True,
     )
     environment.filters.update(years=wording.years, percent=wording.percent, count="{:,}".format)
-    environment.filters.update(median=median, winner=lambda errors: min(errors, key=errors.get))
-    page = environment.get_template(template).render(content)
+    environment.filters.update(median=median)
+    return environment
+
+
+def render(path: Path, template: str, **content: Any) -> None:
+    page = _environment().get_template(template).render(content)
     with atomic(path) as scratch:
         # A file name that is not valid Unicode must not cost the page.
         scratch.write_text(page, encoding="utf-8", errors="replace")

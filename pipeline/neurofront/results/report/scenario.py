@@ -45,7 +45,7 @@ def write_page(target: Path, run: Run, sweep: Sweep | None, provenance: dict[str
         sweep=sweep,
         forecast=run.forecast
         and run.anatomy
-        and forecast_content(run.forecast, run.scenario, (run.anatomy, domain), run.folder),
+        and forecast_content(run.forecast, run.scenario, run.anatomy, domain, run.folder),
         spread=_spread_figures(sweep.cell_spread, domain.volume) if sweep else None,
         checks=quality.check_images(run, t1),
         agglomerates=quality.agglomerate_pictures(run),

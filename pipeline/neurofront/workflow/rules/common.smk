@@ -6,10 +6,11 @@ A `setting` stands for its value and for the content of the files that it names.
 
 import re
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 from snakemake.io import apply_wildcards
+from snakemake.iocontainers import Wildcards
 
 from neurofront.config import Subject
 from neurofront.config.adapt import adapted, is_isotropic, is_light
@@ -25,6 +26,10 @@ TEMPLATE = Subject.model_validate({"anatomy": "template"})
 
 
 # What the configuration says.
+
+
+def pair(subject, scenario):
+    return Wildcards(fromdict={"subject": subject, "scenario": scenario})
 
 
 def subject_in(w):
@@ -140,12 +145,14 @@ def checkpoint_of(w, member):
 
 
 def outputs(rule, w):
-    return [apply_wildcards(file, w) for file in patterns(rule)]
+    return [file.format(subject=w.subject, scenario=w.get("scenario")) for file in patterns(rule)]
 
 
 @cache
 def patterns(rule):
-    return list(map(str, rule.output))
+    """Without the wildcards' constraints."""
+    names = {name: f"{{{name}}}" for name in ("subject", "scenario")}
+    return [apply_wildcards(str(file), names) for file in rule.output]
 
 
 # Params. A job that is given an InputError fails with it, and so fails alone.
@@ -167,7 +174,7 @@ def member_of(w):
 
 
 def solved_part(scenario):
-    return scenario.model_copy(update={"description": None})
+    return scenario.model_copy(update={"description": None, "reports": True})
 
 
 def scenario_of(w):
@@ -185,9 +192,12 @@ def sweep_of(w):
 
 
 def provenance_of(w):
+    return setting(provenance(w.subject, w.scenario, scenario_in(w)), None)
+
+
+def provenance(subject, name, scenario):
     """The job adds the checksums of the files that led to it, and the libraries' versions."""
-    settings = scenario_in(w).model_dump(mode="json")
-    return setting({"subject": w.subject, "scenario": w.scenario, "settings": settings}, None)
+    return {"subject": subject, "scenario": name, "settings": scenario.model_dump(mode="json")}
 
 
 def untracked(value_of):
@@ -221,10 +231,11 @@ def results_of(w):
     """What must be up to date for the overview to call a subject's scenario done."""
     if w.scenario is None:
         return images_of(w)
-    if is_light_pair(w):
-        return [*outputs(rules.write_light_results, w), *forecast_results_of(w)]
     maps = rules.write_maps if subject_in(w).has_anatomy else rules.write_mesh_maps
-    return [*outputs(maps, w), *outputs(rules.write_report, w), *forecast_results_of(w)]
+    main = rules.write_light_tables if is_light_pair(w) else maps
+    # A sweep's tables are made with its report.
+    has_page = scenario_in(w).reports or len(members(w.scenario)) > 1
+    return [*outputs(main, w), *outputs(rules.write_report, w) * has_page, *forecast_results_of(w)]
 
 
 def leftovers_of(w):
@@ -232,7 +243,8 @@ def leftovers_of(w):
     images = rules.write_anatomy, rules.write_fibres, rules.write_suvr
     possible, wanted = [file for rule in images for file in outputs(rule, w)], images_of(w)
     if w.scenario is not None:
-        possible += [*outputs(rules.write_maps, w), *forecast_results_of(w, every=True)]
+        possible += [*outputs(rules.write_maps, w), *outputs(rules.write_report, w)]
+        possible += forecast_results_of(w, every=True)
         work = Path(f"sub-{w.subject}", w.scenario, "work")
         current = tuple(checkpoint_of(w, member).name for member in members(w.scenario))
         possible += [str(f) for f in work.glob("*checkpoint-*") if not f.name.endswith(current)]
@@ -245,4 +257,6 @@ def all_results(w):
     if not cohort:
         remedy = "Give `--configfile CONFIG`, or the target `paper`."
         session.refuse(InputError("snakemake", "was given nothing to do", remedy))
-    return [file for pair in session.pairs for file in results_of(pair)]
+    markers, covered = batch_targets()
+    alone = (each for each in session.pairs if (each.subject, each.scenario) not in covered)
+    return [*markers, *(file for each in alone for file in results_of(each))]

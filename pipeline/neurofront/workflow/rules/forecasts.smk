@@ -47,7 +47,7 @@ rule write_seeded:
     params:
         subject=subject_with("atlas"),
         folder=untracked(folder_of),
-        scenario=member_of,
+        scenario=lambda w: setting(brain_part(scenario_in(w))),
         share=lambda w: setting([int(w.part) - 1, SEED_JOBS]),
     log:
         "sub-{subject}/{scenario}/logs/write_seeded-{part}.log",
@@ -68,8 +68,34 @@ rule write_seeded:
         )
 
 
+rule write_population:
+    """What the subjects have in common, learnt from the scans that are not held out."""
+    input:
+        RUN_START,
+        population_inputs,
+    output:
+        population="{scenario}/population.json",
+    params:
+        people=population_people,
+        tracers=lambda w: setting(cohort.tracers),
+    log:
+        "{scenario}/logs/write_population.log",
+    resources:
+        **asking(needs.batch, on_template),
+    priority: 4
+    message:
+        "{wildcards.scenario}: population"
+    shell:
+        call(
+            "neurofront.forecasting.steps:write_population",
+            people="{params.people}",
+            tracers="{params.tracers}",
+            path="{output.population}",
+        )
+
+
 rule write_forecast:
-    """Solve from the first visit, fit the later ones, and predict. It resumes from work/rays."""
+    """Fit a subject's visits, and predict."""
     input:
         RUN_START,
         anatomy=anatomy_of,
@@ -78,11 +104,12 @@ rule write_forecast:
         scans=lambda w: list(raw_scans_of(w).values()),
         setup=setup_of,
         seeded=seeded_of,
+        population=population_of,
     output:
         forecast="sub-{subject}/{scenario}/work/forecast.npz",
         outset="sub-{subject}/{scenario}/work/outset.npz",
     params:
-        subject=subject_with("visits", "pet", "tracer", "atlas"),
+        subject=subject_with("visits", "pet", "tracer", "atlas", "treatment"),
         folder=untracked(folder_of),
         scenario=member_of,
         tracers=lambda w: setting(cohort.tracers),
@@ -159,10 +186,12 @@ rule write_forecast_image:
     input:
         RUN_START,
         forecast=rules.write_forecast.output.forecast,
+        record=first_record_of,
         domain=domain_of,
         tissue=rules.write_anatomy.output.tissue,
     output:
         image=result("sub-{subject}/{scenario}/forecast.nii.gz", "forecast_image"),
+        sidecar="sub-{subject}/{scenario}/forecast.json",
     log:
         "sub-{subject}/{scenario}/logs/write_forecast_image.log",
     resources:
@@ -174,6 +203,7 @@ rule write_forecast_image:
         call(
             "neurofront.results.forecast_steps:write_forecast_image",
             forecast_path="{input.forecast}",
+            record_path="{input.record}",
             domain_path="{input.domain}",
             tissue="{input.tissue}",
             path="{output.image}",
@@ -185,8 +215,9 @@ rule write_activation_bounds:
     input:
         RUN_START,
         forecast=rules.write_forecast.output.forecast,
+        record=first_record_of,
         domain=domain_of,
-        estimate="sub-{subject}/{scenario}/activation_time.nii.gz",
+        tissue=rules.write_anatomy.output.tissue,
     output:
         low=result("sub-{subject}/{scenario}/activation_time_low.nii.gz", "bounds"),
         high=result("sub-{subject}/{scenario}/activation_time_high.nii.gz", "bounds"),
@@ -201,8 +232,9 @@ rule write_activation_bounds:
         call(
             "neurofront.results.forecast_steps:write_activation_bounds",
             forecast_path="{input.forecast}",
+            record_path="{input.record}",
             domain_path="{input.domain}",
-            estimate="{input.estimate}",
+            tissue="{input.tissue}",
             low="{output.low}",
             high="{output.high}",
         )
@@ -227,7 +259,7 @@ rule write_light_results:
         "sub-{subject}/{scenario}/logs/write_light_results.log",
     wildcard_constraints:
         subject=subjects_where(lambda subject: subject.anatomy),
-        scenario=one_of(n for n, each in cohort.scenarios.items() if is_light(TEMPLATE, each)),
+        scenario=light_scenarios(reports=True),
     resources:
         **asking(needs.tables, scenario_in),
     priority: 5
@@ -245,5 +277,14 @@ rule write_light_results:
         )
 
 
+use rule write_light_results as write_light_tables with:
+    output:
+        **TABLES,
+    wildcard_constraints:
+        subject=subjects_where(lambda subject: subject.anatomy),
+        scenario=light_scenarios(reports=False),
+
+
+ruleorder: write_light_tables > write_maps
 ruleorder: write_light_results > write_maps
 ruleorder: write_light_results > write_report

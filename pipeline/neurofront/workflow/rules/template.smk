@@ -33,7 +33,7 @@ use rule write_domain as write_template_domain with:
 
 
 rule write_setup:
-    """The solver's set-up, for the subjects whose coefficients are the scenario's own."""
+    """The equation reduced to regions, for the subjects who have no fibres or atlas."""
     input:
         RUN_START,
         anatomy=rules.write_template.output,
@@ -43,7 +43,7 @@ rule write_setup:
     params:
         subject=template_subject,
         folder=template_folder,
-        scenario=lambda w: setting(solved_part(on_template(w))),
+        scenario=lambda w: setting(brain_part(on_template(w))),
     log:
         "template/{scenario}/logs/write_setup.log",
     resources:
@@ -62,6 +62,26 @@ rule write_setup:
         )
 
 
+use rule write_setup as write_subject_setup with:
+    input:
+        RUN_START,
+        anatomy=anatomy_of,
+        domain=domain_of,
+        fibres=fibres_if_used,
+    output:
+        setup="sub-{subject}/{scenario}/work/setup.npz",
+    params:
+        subject=subject_with("atlas"),
+        folder=untracked(folder_of),
+        scenario=lambda w: setting(brain_part(scenario_in(w))),
+    log:
+        "sub-{subject}/{scenario}/logs/write_setup.log",
+    resources:
+        **asking(needs.results, scenario_in),
+    message:
+        "sub-{wildcards.subject} {wildcards.scenario}: set-up"
+
+
 use rule write_seeded as write_template_seeded with:
     input:
         RUN_START,
@@ -72,7 +92,7 @@ use rule write_seeded as write_template_seeded with:
     params:
         subject=template_subject,
         folder=template_folder,
-        scenario=lambda w: setting(solved_part(on_template(w))),
+        scenario=lambda w: setting(brain_part(on_template(w))),
     log:
         "template/{scenario}/logs/write_seeded-{part}.log",
     resources:

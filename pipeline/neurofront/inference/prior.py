@@ -1,0 +1,171 @@
+"""The distribution of one person's latent variables, from the population."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from neurofront.inference.burden_classes import FirstScan
+from neurofront.inference.likelihood import Likelihood
+from neurofront.inference.population import BURDENS, REGIONAL_MEANS, Population
+from neurofront.inference.series import RATES, SPATIAL, Series
+
+# Random effects follow Student's t, with these degrees of freedom. The others are normal.
+_REGIONAL_TAILS = {"healthy": 20.0, "drift": 6.0, "start": 6.0, "uneven": 3.0}
+_WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 4.0}
+_VAGUE_START = (0.3, 0.0, 0.5, 1.0)  # SDs in concentration: as in SPATIAL, and the whole brain's
+_EXACT = 0.05  # an exact image's noise, over that of other scans
+_MEAN_SHARES = np.array([0.3, 0.4, 0.3])  # of the variance of a regional mean, as in SPATIAL
+
+
+class Component(NamedTuple):
+    """A part of the covariance of some latent variables."""
+
+    at: slice
+    parts: dict[str, np.ndarray]  # by the key of its SD in the population; "" if it has none
+    tails: float = np.inf
+
+
+class Event(NamedTuple):
+    """Something rare, which adds to the variance of one latent variable if it has happened."""
+
+    kind: str
+    scan: int  # the one that shows it; -1 if it lasts throughout
+    latent: int  # the place of that variable
+    sd: float
+    probability: float
+    sign: int = 0  # that which it must have
+
+    @property
+    def log_odds(self) -> float:
+        """Half of a normal distribution is twice as dense as the whole."""
+        return float(np.log(self.probability * (1 + abs(self.sign))))
+
+
+@dataclass(frozen=True)
+class Prior:
+    likelihood: Likelihood
+    mean: np.ndarray  # (latents,)
+    components: list[Component]
+    noise: dict[str, np.ndarray]  # the parts of a scan's regional covariance
+    scan_noise: np.ndarray  # (scans,): a factor on that covariance
+    events: list[Event]
+    classes: np.ndarray  # the probability of each class of burden, given the first scan
+    pattern_slope: np.ndarray  # how the mean start follows the population's pattern
+    loss_sd: float  # over a year
+    shift_sd: float
+
+    def covariance(self, factors: dict[int, float]) -> np.ndarray:
+        """With these factors on its components, by their places."""
+        variance = np.zeros((self.likelihood.size,) * 2)
+        for k, (at, parts, _) in enumerate(self.components):
+            variance[at, at] += factors.get(k, 1.0) * total(parts)
+        return variance
+
+
+def make_prior(series: Series, population: Population) -> Prior:
+    sd, names, count = population.sd, series.names, len(series.names)
+    means = {name: population.regional(name, names, 0.0) for name in REGIONAL_MEANS}
+    levels = expit(logit(BURDENS)[:, None] + means["start"])
+    likelihood = Likelihood(series, levels[3] / levels[3].mean())
+    at, ones = likelihood.at, np.ones((count, count))
+
+    def regional(name: str) -> dict[str, np.ndarray]:
+        keys = (f"{name}.{part}" for part in SPATIAL)
+        return {key: sd[key] ** 2 * c for key, c in zip(keys, series.correlations, strict=True)}
+
+    def effect(name: str) -> list[Component]:
+        """Its regional part, its whole-brain part, and the uncertainty of its regional means."""
+        unknown = population.regional(f"{name}_se", names, assumed_mean_sd(name, population))
+        parts = regional(name) | {"": np.outer(unknown, unknown) * mean_correlation(series)}
+        whole = Component(at[name], {name: sd[name] ** 2 * ones}, _WHOLE_TAILS.get(name, np.inf))
+        return [Component(at[name], parts, _REGIONAL_TAILS[name]), whole]
+
+    size = population.regional("noise", names, 1.0)
+    noise = {key: part * np.outer(size, size) for key, part in regional("noise").items()}
+    shift_sd = sd["shift"]
+    if series.noise:
+        scale = np.mean(likelihood.noise_scale(likelihood.observed) ** 2)
+        ratio = series.noise**2 / (scale * (np.trace(total(noise)) / count + shift_sd**2))
+        noise, shift_sd = {k: ratio * part for k, part in noise.items()}, shift_sd * ratio**0.5
+    scan_noise = np.ones(len(series.years))
+    scan_noise[0] = _EXACT**2 if series.exact_start else 1
+
+    mean, healthy, start = np.zeros(likelihood.size), effect("healthy"), effect("start")
+    for name in ("healthy", "drift", "uneven"):
+        mean[at[name]] = means[name]
+    slopes = levels * (1 - levels)
+    if series.exact_start or not (series.is_suvr or population.people):
+        # Concentrations are taken as they are.
+        mean[at["start"]] = burden = np.nanmean(series.concentration[0])
+        classes = np.eye(len(BURDENS))[np.abs(BURDENS - burden).argmin()]
+        vague = np.tensordot(np.square(_VAGUE_START), [*series.correlations, ones], 1)
+        start = [Component(at["start"], {"": vague})]
+    else:
+        first = FirstScan(
+            likelihood,
+            likelihood.healthy(mean[None], np.zeros(1))[0, 0],
+            np.outer(likelihood.unit, likelihood.unit) * sum(total(c.parts) for c in healthy),
+            total(noise) + shift_sd**2,
+            bool(population.people),
+        )
+        logits = total(start[0].parts), sd["start"]
+        classes, mean[at["start"]], between = first.start(population.shares, levels, *logits)
+        stretch = (classes * slopes.T) @ slopes
+        start = [c._replace(parts={k: stretch * p for k, p in c.parts.items()}) for c in start]
+        start.append(Component(at["start"], {"": between}))
+
+    components = [*healthy, *start, *effect("drift"), *effect("uneven")]
+    mean[at["growth"]] = classes @ population.growth
+    for name in RATES:
+        spread = sd[name] if name in series.fitted else 0.0
+        if name == "growth" and not series.fitted:
+            spread = series.spread
+        elif name != "growth" and name in series.fitted:
+            mean[at[name]] = population.log_rates[name]
+        tails = _WHOLE_TAILS.get(name, np.inf)
+        components.append(Component(at[name], {name: np.full((1, 1), spread**2)}, tails))
+    components.append(
+        Component(at["loss"], {"loss": np.diag(sd["loss"] ** 2 * np.diff(series.years))})
+    )
+    components.append(Component(at["shift"], {"shift": np.diag(shift_sd**2 * scan_noise)}))
+    components = [c for c in components if total(c.parts).any()]
+    events, loss = _events(likelihood), sd["loss"]
+    return Prior(
+        *(likelihood, mean, components, noise, scan_noise, events, classes),
+        *(classes @ slopes, loss, shift_sd),
+    )
+
+
+def total(parts: dict[str, np.ndarray]) -> np.ndarray:
+    first, *others = parts.values()
+    return sum(others, first)
+
+
+def assumed_mean_sd(name: str, population: Population) -> float:
+    """The SD of an effect's regional means, where nothing has been learnt about them."""
+    if name in ("healthy", "drift") and population.unit != "SUVR":
+        return 0.0
+    # Amyloid is spread far more evenly than tau.
+    return REGIONAL_MEANS[name] / (2 if (name, population.protein) == ("start", "amyloid") else 1)
+
+
+def mean_correlation(series: Series) -> np.ndarray:
+    return np.tensordot(_MEAN_SHARES, series.correlations, 1)
+
+
+def _events(likelihood: Likelihood) -> list[Event]:
+    at, years = likelihood.at, likelihood.series.years
+    if len(years) == 1:
+        return []
+    events = [Event("source", -1, at["source"].start, 0.04, 0.03, 1)]
+    if "growth" in likelihood.series.fitted:
+        events.append(Event("fall", -1, at["growth"].start, 5.0, 0.02, -1))
+    for k in range(len(years)):
+        if k or not likelihood.series.exact_start:
+            events.append(Event("shift", k, at["shift"].start + k, 0.08, 0.02))
+        if k:
+            events.append(Event("loss", k, at["loss"].start + k - 1, 0.6, 0.02, -1))
+            events.append(Event("onset", k, at["onset"].start + k - 1, 0.1, 0.005, 1))
+    return events
