@@ -8,9 +8,9 @@ from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.scheme.assembly import Form
 from polyfk.scheme.equations import Discretisation
-from polyfk.scheme.guard import Guard
 from polyfk.scheme.initial import project
 from polyfk.scheme.variable import IDENTITY
+from polyfk.scheme.viscosity import Stabiliser
 from polyfk.solution import Solution
 from polyfk.solver import ConvergenceError
 
@@ -23,7 +23,31 @@ def solve_baseline(
     penalty: float = 10.0,
     theta: float = 0.5,
 ) -> Solution:
-    """Semi-implicit steps: the reaction is alpha c_theta (1 - c*), with c* extrapolated."""
+    """Solve by the paper's comparison method, interior penalty DG for c itself.
+
+    Its steps are semi-implicit: the reaction is alpha c_theta (1 - c*), with c* extrapolated.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to solve.
+    end, dt : float
+        The final time, and the largest of the equal steps.
+    degree, penalty, theta
+        As in `Method.published`.
+
+    Returns
+    -------
+    Solution
+        The solution at `end`, which may be negative.
+
+    Raises
+    ------
+    ValueError
+        If the problem has further reactions.
+    ConvergenceError
+        If c overflows.
+    """
     if problem.terms:
         raise ValueError("the baseline takes no capacity, clearance, coupling or reactions")
     method = Method.published(
@@ -37,7 +61,7 @@ def solve_baseline(
     def load(time: float) -> np.ndarray:
         """Sources and Dirichlet data. The Jacobian of the linear form is the stiffness matrix."""
         system, boundary = discretisation.system, discretisation.boundary((time, time), IDENTITY)
-        fields = discretisation.fields(zero, boundary, system.active, Guard.off(elements), 1.0)
+        fields = discretisation.fields(zero, boundary, system.active, Stabiliser.off(elements), 1.0)
         lifted = discretisation.residual(Form(IDENTITY), fields, system)
         return (discretisation.sources(time) - lifted).ravel()
 

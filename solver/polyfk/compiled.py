@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import numba.extending
 
+from polyfk.kernel_cache import KernelCache
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -20,8 +22,19 @@ _OPTIONS: dict[str, Any] = {
 _BARE: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 
 Decorator = Callable[[Callable[..., Any]], Any]
-kernel: Decorator = numba.njit(cache=True, nogil=True, **_OPTIONS)
-bare_kernel: Decorator = numba.njit(cache=True, nogil=True, **_BARE)
+
+
+def _cached(options: dict[str, Any]) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(nogil=True, **options)(function)
+        if numba.extending.is_jitted(dispatcher):  # and not under NUMBA_DISABLE_JIT
+            vars(dispatcher)["_cache"] = KernelCache(function)
+        return dispatcher
+
+    return decorate
+
+
+kernel, bare_kernel = _cached(_OPTIONS), _cached(_BARE)
 # Whatever a kernel calls must be inlined. A plain call reaches one copy of the callee when just
 # compiled and another when loaded from the cache, and the two round differently.
 inline: Decorator = numba.njit(forceinline=True, **_BARE)

@@ -10,8 +10,8 @@ from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.scheme.assembly import Form
 from polyfk.scheme.equations import Discretisation
-from polyfk.scheme.guard import Guard
 from polyfk.scheme.variable import IDENTITY
+from polyfk.scheme.viscosity import Stabiliser
 
 
 class DiffusionMatrices(NamedTuple):
@@ -25,13 +25,30 @@ class DiffusionMatrices(NamedTuple):
 def diffusion_matrices(
     problem: Problem, method: Method | None = None, threads: int = 1
 ) -> DiffusionMatrices:
-    """In the method's interior penalty form. Of the problem, only the mesh and D count."""
+    """Assemble the diffusion term alone, in the method's interior penalty form.
+
+    Parameters
+    ----------
+    problem : Problem
+        Only its mesh and D count.
+    method : Method, optional
+        The scheme. The default is `Method()`.
+    threads : int
+        It changes the speed, and never the result.
+
+    Returns
+    -------
+    DiffusionMatrices
+        `mass` (unknowns,), `stiffness` (unknowns, unknowns) and `moments` (cells, unknowns).
+    """
     method = replace(method or Method(), linear="direct")
     on = Discretisation(Problem(problem.mesh, problem.diffusion, 0.0, 0.5), method, threads)
     space, system = on.space, on.system
     (elements, size), cells = space.shape, len(space.element)
     boundary = on.boundary((0.0, 0.0), IDENTITY)
-    fields = on.fields(np.zeros(space.shape), boundary, system.active, Guard.off(elements), 1.0)
+    fields = on.fields(
+        np.zeros(space.shape), boundary, system.active, Stabiliser.off(elements), 1.0
+    )
     on.residual(Form(IDENTITY), fields, system)
     layout = on.setup.cell_moments[:, None], space.element, np.arange(cells + 1)
     moments = bsr_array(layout, shape=(cells, elements * size))

@@ -10,30 +10,61 @@ MAX_DEGREE = 8
 
 @dataclass(frozen=True)
 class Method:
-    """The defaults are the robust scheme; `Method.published()` is the paper's.
+    """The choices that define a scheme. `Method.published()` gives the paper's.
 
-    degree: 1 to 8, one for all elements or one for each.
-    variable: c = 1 / (1 + exp(-w)), which stays in (0, 1), or c = exp(w).
-    form: which interior penalty form the diffusion takes.
-    penalty_kind: from each element's trace constant, or the paper's eta, or the paper's zeta alone.
-    penalty: the factor s of the computed penalty, or the paper's eta_0.
-    stepping: `theta` averages the equation between two times, as in the paper. `secant` averages
-        w and takes the mobility (c1 - c0) / (w1 - w0), which is exact for exponential tails.
-    theta: the weight of the new time, from 1/2 to 1.
-    epsilon: the paper's regularisation, for `theta` stepping.
-    initial: match the moments of c, which conserves mass, or project w.
-    adaptive: shorten steps where accuracy or Newton's method needs it; else every step is dt.
-    stabilise: guard unresolved elements, start with implicit Euler, and skip saturated elements.
-    relaxation: the factor on Newton's updates.
-    tolerance: Newton stops when no element's update of w exceeds it, in the root mean square.
-    compress: integrate agglomerates with small rules, and not on every fine cell.
-    linear: `auto` is `direct` in 2D for the paper's penalty or a degree above 3, else `krylov`.
-    guard: where w is steep, flatten it, or follow it: slower, and far more accurate there.
-    quadrature: `closed` has points on the fine cells' corners, which keeps a steep w stable on
-        elements of few cells. Coefficients that are functions must be right there too. `light`
-        sets up hexahedra at degree 2 faster, with four points to a cell in large elements.
-    newton: `local` goes on only where the last update was large. It is about twice as fast, and
-        its errors, that of the mass too, come nearer to the tolerance.
+    Parameters
+    ----------
+    degree : int or (elements,) array
+        From 1 to 8.
+    variable : str
+        `logistic` is c = 1 / (1 + exp(-w)), which stays in (0, 1), and `exponential` is c = exp(w).
+    form : str
+        The interior penalty form of the diffusion.
+    penalty_kind : str
+        `computed` is from each element's trace constant, `published` is the paper's eta, and `zeta`
+        is its zeta alone.
+    penalty : float
+        The factor s of the computed penalty, or the paper's eta_0.
+    stepping : str
+        `theta` averages the equation between two times, as in the paper. `secant` averages w and
+        takes the mobility (c1 - c0) / (w1 - w0), which is exact for exponential tails.
+    theta : float
+        The weight of the new time, from 1/2 to 1.
+    epsilon : float
+        The paper's regularisation, for `theta` stepping.
+    initial : str
+        `moments` matches those of c, which conserves mass, and `projection` projects w.
+    adaptive : bool
+        Whether to shorten steps where accuracy or Newton's method needs it.
+    stabilise : bool
+        Whether to add artificial viscosity in troubled cells, start with implicit Euler, and skip
+        saturated elements.
+    relaxation : float
+        The factor on Newton's updates.
+    tolerance : float
+        Newton's method stops when no element's update of w exceeds it, in the root mean square.
+    max_iterations : int
+        After so many, Newton's method has failed.
+    compress : bool
+        Whether to integrate agglomerates with small rules, and not on every fine cell.
+    linear : str
+        `auto` is `direct` in 2D for the paper's penalty or a degree above 3, and otherwise
+        `krylov`.
+    guard : str
+        The artificial viscosity's form: `flatten` a steep w, or `follow` it, which is slower and
+        far more accurate there.
+    quadrature : str
+        `closed` has points on the fine cells' corners, which keeps a steep w stable on elements of
+        few cells. Coefficients that are functions must be right there too. `light` sets up
+        hexahedra at degree 2 faster, with four points to a cell in large elements.
+    newton : str
+        `local` goes on only where the last update was large. It is about twice as fast, and its
+        errors, that of the mass too, come nearer to the tolerance.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of its range.
     """
 
     degree: int | np.ndarray = 2

@@ -11,7 +11,20 @@ from polyfk.space.interfaces import fine_faces, zeta
 
 
 def l2_error(solution: Solution, exact: Evolving | Solution) -> float:
-    """Against c(x, t), or another solution on the same cells, integrated on the fine cells."""
+    """Measure the L2 norm of the error, integrated on the fine cells.
+
+    Parameters
+    ----------
+    solution : Solution
+        The discrete solution.
+    exact : callable or Solution
+        c(x, t) for points (n, d), or another solution on the same cells.
+
+    Returns
+    -------
+    float
+        The norm at the solution's time.
+    """
     space, squared = solution.discretisation.space, 0.0
     rule = CellRule(space.mesh, _degree(solution))
     for _, cells, _ in space.cell_batches(rule):
@@ -22,14 +35,42 @@ def l2_error(solution: Solution, exact: Evolving | Solution) -> float:
 
 
 def l2_projection(solution: Solution, exact: Evolving) -> Solution:
-    """The piecewise polynomial of the solution's degree that is nearest to c(x, t)."""
+    """Find the piecewise polynomial of the solution's degree that is nearest to a function.
+
+    Parameters
+    ----------
+    solution : Solution
+        It gives the space and the time.
+    exact : callable
+        c(x, t) for points (n, d).
+
+    Returns
+    -------
+    Solution
+        The projection of c itself, which need not be positive.
+    """
     space = solution.discretisation.space
     moments = space.moments(exact(space.volumes.x, solution.time)) / space.measure[:, None]
     return Solution.at_rest(solution.discretisation, IDENTITY, solution.time, moments)
 
 
 def dg_error(solution: Solution, exact: Evolving, gradient: Evolving, eta0: float = 10.0) -> float:
-    """The root of |sqrt(D) grad e|^2 + |sqrt(zeta) [e]|^2; `gradient` gives (points, d)."""
+    """Measure the error e in the paper's DG norm.
+
+    Parameters
+    ----------
+    solution : Solution
+        The discrete solution.
+    exact, gradient : callable
+        c(x, t) with shape (n,), and its gradient with shape (n, d).
+    eta0 : float
+        The factor on the paper's zeta.
+
+    Returns
+    -------
+    float
+        The root of |sqrt(D) grad e|^2 + |sqrt(zeta) [e]|^2.
+    """
     space, problem = solution.discretisation.space, solution.discretisation.problem
     mesh, time, squared = space.mesh, solution.time, 0.0
     rule, axes = CellRule(mesh, _degree(solution)), np.eye(mesh.dimension)
@@ -55,7 +96,18 @@ def dg_error(solution: Solution, exact: Evolving, gradient: Evolving, eta0: floa
 
 
 def entropy(solution: Solution) -> float:
-    """The integral of c (log c - 1) + 1, by the solver's own quadrature."""
+    """Integrate c (log c - 1) + 1, by the solver's own quadrature.
+
+    Parameters
+    ----------
+    solution : Solution
+        The discrete solution.
+
+    Returns
+    -------
+    float
+        The paper's entropy.
+    """
     rule = solution.discretisation.space.volumes
     w = np.einsum("qi,qi->q", rule.table[:, 0], np.repeat(solution.w, np.diff(rule.start), axis=0))
     c = concentration(w, solution.variable)

@@ -14,7 +14,22 @@ from polyfk.space.interfaces import Interfaces
 
 
 class Sampler:
-    """c at points (n, d) in the given elements of the mesh, without a solver or its set-up."""
+    """Reads c at fixed points from stored coefficients, without a solver or its set-up.
+
+    Parameters
+    ----------
+    basis : mapping
+        What `Solution.basis()` returned.
+    x : (n, d) array
+        The points.
+    elements : (n,) array
+        The mesh's element at each.
+
+    Raises
+    ------
+    ValueError
+        If another version stored the basis.
+    """
 
     def __init__(
         self, basis: Mapping[str, np.ndarray], x: np.ndarray, elements: np.ndarray
@@ -30,7 +45,7 @@ class Sampler:
         self._variable, self._width = int(basis["variable"]), (0,) * len(polynomials.powers)
 
     def concentration(self, now: Solution | np.ndarray) -> np.ndarray:
-        """Of a solution, or of its `coefficients`."""
+        """Return c at the points, (n,), for a solution or its `coefficients`."""
         return concentration(self._values(self._checked(now)), self._variable)
 
     def bounds(self, now: Solution | np.ndarray) -> tuple[float, float]:
@@ -50,13 +65,24 @@ class Sampler:
 
 
 class Probe(Sampler):
-    """Points (n, d) in the given fine cells, and the time at which c first exceeds a threshold.
+    """Follows a solve at fixed points, and records when c first exceeds a threshold.
 
-    Between steps w is interpolated, which is exact for logistic growth and exponential tails. No
-    point activates before its `earliest` time, which can hold off a start's overshoot.
+    Between steps w is interpolated, which is exact for logistic growth and exponential tails. The
+    attribute `activation` (n,) holds the times, and NaN until then. `uncertainty` (n,) is the jump
+    of w around the point's element as it crossed, over the rate of w there.
 
-    `uncertainty` is that of each time as far as it shows locally: the jump of w around the point's
-    element as it crossed, over the rate of w there.
+    Parameters
+    ----------
+    start : Solution
+        The solve's first solution.
+    x : (n, d) array
+        The points.
+    cells : (n,) array
+        The fine cell at each.
+    threshold : float
+        The concentration to cross.
+    earliest : float or (n,) array
+        No point activates before this time, which can hold off a start's overshoot.
     """
 
     def __init__(

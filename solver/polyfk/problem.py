@@ -12,15 +12,41 @@ from polyfk.reactions import Capacity, Clearance, Coupling, Term
 
 @dataclass(frozen=True)
 class Problem:
-    """A field is a number, an array with an entry per fine cell, or a function of x (points, d).
+    """The equation c_t = div(D grad c) + alpha c (1 - c / K) - k c + ... + f, with its data.
 
-    diffusion: a field of numbers or of symmetric positive definite tensors, or one tensor.
-    dirichlet: c(x, t) on the boundary faces whose centres satisfy `on_dirichlet`, by default all.
-    neumann: the inflow D grad c . n (x, t) on the rest of the boundary; zero by default.
-    capacity: K, a field in (0, 1], at which growth stops.
-    clearance: k, a field of rates of removal.
-    coupling: exchange between regions, however far apart.
-    reactions: any further terms, such as a `Clearance` that lasts for a time.
+    A field is a number, an array (cells,) over the fine cells, or a function of points (n, d). Any
+    consistent units of length and time will do.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The domain.
+    diffusion : field
+        D, in length^2 / time: numbers, symmetric positive definite tensors (d, d), or one tensor
+        for all.
+    alpha : field
+        The rate of growth, per time.
+    initial : field
+        c at time 0, in [0, 1].
+    forcing : callable, optional
+        f(x, t), per time.
+    dirichlet, on_dirichlet : callable, optional
+        c(x, t) on the boundary faces whose centres x satisfy `on_dirichlet(x)`, by default all.
+    neumann : callable, optional
+        The inflow D grad c . n (x, t) on the rest of the boundary, by default zero.
+    capacity : field
+        K in (0, 1], at which growth stops.
+    clearance : field
+        k, the rate of removal, per time.
+    coupling : Coupling, optional
+        Exchange between regions, however far apart.
+    reactions : sequence of Term
+        Any further terms, such as a `Clearance` that lasts for a time.
+
+    Raises
+    ------
+    ValueError
+        If a field has the wrong shape, or a term is out of its range.
     """
 
     mesh: Mesh

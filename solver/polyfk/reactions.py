@@ -17,9 +17,15 @@ SMALLEST = 1e-280  # a c whose w is still safe to exponentiate
 
 
 class Rates(NamedTuple):
-    """Adds constant + linear c + quadratic c^2 to c_t. Each is a number, or one for each point.
+    """Coefficients that add constant + linear c + quadratic c^2 to c_t.
 
-    c stays within (0, 1) if `constant` is at least 0, and the sum of the three at most 0.
+    The exact solution stays within (0, 1) if `constant` is at least 0, and the sum of the three is
+    at most 0.
+
+    Parameters
+    ----------
+    constant, linear, quadratic : float or (points,) array
+        Per time. The solver makes an array read-only, and skips it if it is returned again.
     """
 
     constant: float | np.ndarray = 0.0
@@ -28,11 +34,23 @@ class Rates(NamedTuple):
 
 
 class Quadrature(NamedTuple):
-    """The points at which a solver wants the rates."""
+    """The points at which a solver wants the rates.
 
-    x: np.ndarray  # (points, d)
-    cell: np.ndarray  # the fine cell of each
-    weight: np.ndarray  # an integral over the mesh is `weight @ values`
+    Attributes
+    ----------
+    x : (points, d) array
+        Their positions.
+    cell : (points,) array
+        The fine cell of each.
+    weight : (points,) array
+        An integral over the mesh is `weight @ values`.
+    alpha : (points,) array
+        The rate of growth there.
+    """
+
+    x: np.ndarray
+    cell: np.ndarray
+    weight: np.ndarray
     alpha: np.ndarray
 
     def sample(self, field: Field) -> np.ndarray:
@@ -44,13 +62,28 @@ RateFunction = Callable[[float, np.ndarray], Rates]
 
 
 class Term(ABC):
-    """A reaction, local or not. Any function of c can be one, since its rates may depend on c."""
+    """The base of a reaction, local or not. A subclass needs only `bind`.
+
+    Any function of c can be one, since its rates may depend on c. Newton's method differentiates
+    the quadratic with the rates held fixed, and iterates on the rest.
+    """
 
     reads_c = True  # if not, the solver spares that work, and the rates are given an empty c
 
     @abstractmethod
     def bind(self, at: Quadrature) -> RateFunction:
-        """The function from a step's middle time, and its mean c at the points, to the rates."""
+        """Prepare the term for a solver.
+
+        Parameters
+        ----------
+        at : Quadrature
+            The points of that solver.
+
+        Returns
+        -------
+        callable
+            It takes a step's middle time and its mean c (points,), and returns `Rates`.
+        """
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -93,7 +126,20 @@ class Capacity(Term):
 
 @dataclass(frozen=True, eq=False)
 class Clearance(Term):
-    """-rate c, from the time `start` until `end`."""
+    """The reaction -rate c, which may last for a time.
+
+    Parameters
+    ----------
+    rate : field
+        Per time, and not negative.
+    start, end : float
+        It acts from `start` until `end`, and steps land on both.
+
+    Raises
+    ------
+    ValueError
+        If the rate is negative, or it does not end after it starts.
+    """
 
     rate: Field
     start: float = -np.inf
@@ -123,10 +169,19 @@ class Clearance(Term):
 
 @dataclass(frozen=True, eq=False)
 class Coupling(Term):
-    """The sum over j of rates[i, j] (the mean of c in region j - c), in region i.
+    """The reaction sum over j of rates[i, j] (the mean of c in region j - c), in region i.
 
-    region: (cells,), each fine cell's row of `rates`, or -1 for none.
-    rates: (regions, regions), none negative. A region without cells has no effect.
+    Parameters
+    ----------
+    region : (cells,) array
+        Each fine cell's row of `rates`, or -1 for none.
+    rates : (regions, regions) array
+        Per time, and not negative. A region without cells has no effect.
+
+    Raises
+    ------
+    ValueError
+        If a rate is negative or not finite, or a region has no row.
     """
 
     region: np.ndarray

@@ -15,6 +15,7 @@ from polyfk.scheme.variable import EXPONENTIAL, LOGISTIC, concentration, exp
 from polyfk.space.volumes import Volumes
 
 BASIS_VERSION = 1
+# The keys of a stored state. "trouble" is the released name of the field `indicator`.
 STATE = "time", "w", "rate", "trouble", "steps", "dt", "next_dt"
 
 
@@ -28,14 +29,24 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """c = u(w) at `time`, and what the step that led here cost."""
+    """The concentration c = u(w) at one time, as a `Solver` returns it.
+
+    Attributes
+    ----------
+    time, dt : float
+        Its time, and the length of the step that led here.
+    steps : int
+        How many steps were taken in all.
+    iterations, krylov_iterations, rejections : int
+        What the last step cost.
+    """
 
     discretisation: Discretisation
     variable: int
     time: float
     w: np.ndarray  # coefficients, (elements, size), in the solver's order of elements
     rate: np.ndarray  # of w, over the step
-    trouble: np.ndarray  # (elements,): see polyfk.scheme.guard
+    indicator: np.ndarray  # (elements,): the troubled-cell indicator of polyfk.scheme.viscosity
     steps: int = 0
     dt: float = 0.0
     next_dt: float = 0.0
@@ -50,13 +61,14 @@ class Solution:
         return cls(discretisation, variable, time, w, np.zeros_like(w), np.zeros(len(w)))
 
     def at(self, time: float) -> "Solution":
-        """Interpolated in w, within the step that led here."""
+        """Return the solution at a time within the last step, interpolated in w."""
         w = self.w + (time - self.time) * self.rate
         return self.at_rest(self.discretisation, self.variable, time, w)
 
     def state(self) -> dict[str, np.ndarray]:
         """What `Solver.resume` needs."""
-        return {name: np.asarray(getattr(self, name)) for name in STATE}
+        values = self.time, self.w, self.rate, self.indicator, self.steps, self.dt, self.next_dt
+        return dict(zip(STATE, map(np.asarray, values), strict=True))
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -89,7 +101,20 @@ class Solution:
         return int(self.discretisation.space.used.sum())
 
     def __call__(self, x: ArrayLike, cells: ArrayLike | None = None) -> np.ndarray:
-        """c at points (n, d), and NaN outside the mesh. Give their fine `cells` if known."""
+        """Evaluate c.
+
+        Parameters
+        ----------
+        x : (n, d) array
+            The points.
+        cells : (n,) array, optional
+            Their fine cells, if known.
+
+        Returns
+        -------
+        (n,) array
+            NaN outside the mesh.
+        """
         space, points = self.discretisation.space, np.atleast_2d(np.asarray(x, float))
         found = locate(space.mesh, points) if cells is None else np.asarray(cells)
         element = space.element[found]
@@ -103,9 +128,9 @@ class Solution:
 
     @property
     def guard(self) -> np.ndarray:
-        """How hard the guard acted on each of the mesh's elements in the last step, from 0 to 1."""
+        """The artificial viscosity's strength in the last step, (elements,), from 0 to 1."""
         strength = np.empty(len(self.w))
-        strength[self.discretisation.space.order] = np.minimum(self.trouble, 1)
+        strength[self.discretisation.space.order] = np.minimum(self.indicator, 1)
         return strength
 
     @property

@@ -14,10 +14,10 @@ from polyfk.fields import Field
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.scheme.equations import Discretisation, Factors, Interval, Step
-from polyfk.scheme.guard import Guard
 from polyfk.scheme.initial import initial_state
 from polyfk.scheme.newton import Effort, Newton, NotConverged, sizes
 from polyfk.scheme.variable import LOGISTIC
+from polyfk.scheme.viscosity import Stabiliser
 from polyfk.solution import STATE, Solution
 from polyfk.space.setup import Setup
 
@@ -28,7 +28,7 @@ _FIRST_STEP, _SMALLEST_STEP = 2e-3, 1e-8  # of the largest
 _GROWTH = 1.5
 _BEND = 0.3  # how far w may stray from a straight line in one step
 _EULER_STEPS = 2  # damp what the initial data leave unresolved
-_FADE = 0.8  # of trouble in a step; lifting a guard at once would make it chatter
+_FADE = 0.8  # of the indicator in a step; lifting the viscosity at once would make it chatter
 _SETTLED = 11.0  # w at which 1 - c is 2e-5
 _CEILING = 30.0  # w at which 1 - c is 1e-13
 _SUDDEN = 3.0  # a change of w in one step, beyond which the old w says nothing about the flux
@@ -44,7 +44,17 @@ class _Outlook(NamedTuple):
 
 
 class ConvergenceError(RuntimeError):
-    """The solver cannot go on from `time`; the trouble is at `position`."""
+    """The solver cannot go on.
+
+    Attributes
+    ----------
+    time : float
+        How far it came.
+    position : (d,) array
+        The centre of the element that failed.
+    cause : str
+        What went wrong there.
+    """
 
     def __init__(self, time: float, position: np.ndarray, cause: str, remedy: str) -> None:
         where = ", ".join(f"{x:.4g}" for x in position)
@@ -53,9 +63,23 @@ class ConvergenceError(RuntimeError):
 
 
 class Solver:
-    """A problem, set up for a method. `threads` changes the speed and never the result.
+    """A problem, set up for a method and ready to take steps.
 
-    `setup` is that of a solver with the same mesh, coefficients and method.
+    Parameters
+    ----------
+    problem : Problem
+        What to solve.
+    method : Method, optional
+        The scheme. The default is `Method()`.
+    threads : int
+        It changes the speed, and never the result.
+    setup : mapping, optional
+        What `setup()` returned for the same mesh, coefficients and method.
+
+    Raises
+    ------
+    ValueError
+        If D is not positive definite, or `setup` belongs to another problem.
     """
 
     def __init__(
@@ -79,7 +103,18 @@ class Solver:
         return self.discretisation.setup.arrays(self.discretisation.problem, self._method)
 
     def rescaled(self, diffusion: float = 1.0, alpha: float = 1.0) -> "Solver":
-        """With D and alpha multiplied by these. The two share their set-up and their solutions."""
+        """Make a solver for multiples of D and alpha, which shares this one's set-up and solutions.
+
+        Parameters
+        ----------
+        diffusion, alpha : float
+            The factors. The first is positive, and the second may be 0.
+
+        Returns
+        -------
+        Solver
+            Its other reactions are unchanged.
+        """
         if not (0 < diffusion < np.inf and 0 <= alpha < np.inf):
             raise ValueError(
                 "the factor on diffusion must be positive, and that on alpha at least 0"
@@ -90,7 +125,23 @@ class Solver:
         return other
 
     def start(self, initial: Field | None = None) -> Solution:
-        """The solution at time 0, from the problem's initial field or from another."""
+        """Make the solution at time 0.
+
+        Parameters
+        ----------
+        initial : field, optional
+            It replaces the problem's.
+
+        Returns
+        -------
+        Solution
+            To pass to `steps` or `replay`.
+
+        Raises
+        ------
+        ValueError
+            If the field is out of the variable's range.
+        """
         on = self.discretisation
         w = initial_state(on, on.problem.initial if initial is None else initial)
         return Solution.at_rest(on, on.variable, 0.0, w)
@@ -103,7 +154,25 @@ class Solver:
         return Solution(self.discretisation, self.discretisation.variable, *values)
 
     def steps(self, end: float, dt: float, start: Solution | None = None) -> Iterator[Solution]:
-        """The solution after each step up to `end`. No step is longer than `dt`."""
+        """Take steps, which land on the end and on any time at which a reaction jumps.
+
+        Parameters
+        ----------
+        end, dt : float
+            The final time, and the largest step.
+        start : Solution, optional
+            Where to go on from. The default is `start()`.
+
+        Returns
+        -------
+        iterator of Solution
+            The solution after each step.
+
+        Raises
+        ------
+        ConvergenceError
+            If no step converges.
+        """
         if not (dt > 0 and end >= 0):
             raise ValueError("dt must be positive, and end must not be negative")
         now, newton = start or self.start(), Newton(self.discretisation)
@@ -112,9 +181,27 @@ class Solver:
             yield now
 
     def replay(self, times: ArrayLike, start: Solution | None = None) -> Iterator[Solution]:
-        """The solution at each of the rising `times`, with one step from each to the next.
+        """Take one step to each of the given times, so that solves which share them differ
+        smoothly.
 
-        Solves that share their steps differ smoothly. A step is divided only if Newton fails.
+        A step is divided only if Newton's method fails, or where a reaction jumps.
+
+        Parameters
+        ----------
+        times : (n,) array
+            They must rise.
+        start : Solution, optional
+            Where to go on from. The default is `start()`.
+
+        Returns
+        -------
+        iterator of Solution
+            The solution at each time.
+
+        Raises
+        ------
+        ConvergenceError
+            If no step converges.
         """
         now, newton = start or self.start(), Newton(self.discretisation)
         ends = np.asarray(times, float)
@@ -148,7 +235,7 @@ class Solver:
         breaks, slack = reaction.breaks if reaction else np.zeros(0), 1e-9 * largest
         end = float(breaks[breaks > now.time + slack].min(initial=end))
         dt = min(largest, now.next_dt or _FIRST_STEP * largest) if adaptive else largest
-        trouble, left = _FADE * now.trouble, end - now.time
+        indicator, left = _FADE * now.indicator, end - now.time
         at_break = bool(now.steps and (np.abs(breaks - now.time) <= slack).any())
         outlook = self._outlook(now, now.time + min(dt, left) / 2, at_break)
         if now.steps % RESTART_INTERVAL == 0 or at_break:
@@ -159,7 +246,7 @@ class Solver:
             last = left <= dt * (1 + 1e-6)
             dt = left if last else min(dt, left / 2) if adaptive else dt
             try:
-                w, trouble = self._attempt(newton, now, dt, outlook, trouble, effort)
+                w, indicator = self._attempt(newton, now, dt, outlook, indicator, effort)
                 break
             except NotConverged as failure:
                 effort.rejections += 1
@@ -167,15 +254,15 @@ class Solver:
                 if not self._method.adaptive or dt < _SMALLEST_STEP * largest:
                     raise self._explain(now, failure) from None
                 if self._method.stabilise:
-                    trouble = self._escalate(trouble, failure, effort.rejections)
+                    indicator = self._escalate(indicator, failure, effort.rejections)
 
         rate, factor = (w - now.w) / dt, _GROWTH
         if now.steps and not at_break:
-            bend = self._bend(w, (rate - now.rate) * dt**2 / (dt + now.dt), trouble)
+            bend = self._bend(w, (rate - now.rate) * dt**2 / (dt + now.dt), indicator)
             factor = float(np.clip(np.sqrt(_BEND / (bend + 1e-30)), 0.5, _GROWTH))
         next_dt = dt * (min(factor, 1.0) if effort.rejections else factor)
         time = end if last else now.time + dt
-        state = w, rate, trouble, now.steps + 1, dt, next_dt
+        state = w, rate, indicator, now.steps + 1, dt, next_dt
         return Solution(self.discretisation, now.variable, time, *state, **vars(effort))
 
     def _attempt(
@@ -184,15 +271,15 @@ class Solver:
         now: Solution,
         dt: float,
         outlook: _Outlook,
-        trouble: np.ndarray,
+        indicator: np.ndarray,
         effort: Effort,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The next w, and the trouble that it was found with."""
+        """The next w, and the indicator that it was found with."""
         method, active, reaction = self._method, outlook.active, self.discretisation.reaction
-        guard = Guard(trouble, np.zeros(len(trouble)), method.guard == "follow")
+        stabiliser = Stabiliser(indicator, np.zeros(len(indicator)), method.guard == "follow")
         fresh_start = not now.steps or effort.rejections > 0 or outlook.speed is not None
         change = dt * now.rate * (not fresh_start)
-        change[:, 1:] *= guard.steadiness[:, None]
+        change[:, 1:] *= stabiliser.steadiness[:, None]
         change /= np.maximum(1, sizes(change) / 3)[:, None]
         if now.variable == LOGISTIC:  # the reaction alone: all that a saturated element does
             reacting = ~active | fresh_start
@@ -210,28 +297,30 @@ class Solver:
                 change[active] = (moments / space.measure[:, None])[active]
         guess = now.w + change
         if not active.any():
-            return guess, trouble
+            return guess, indicator
         theta, secant = method.theta, method.stepping == "secant"
         sudden = (outlook.speed or 0) * dt > _SUDDEN
         if method.stabilise and (now.steps < _EULER_STEPS or effort.rejections or sudden):
             theta, secant = 1.0, False
         step = Step(
-            self.discretisation, now.w, Interval(now.time, dt, theta, secant), active, guard
+            self.discretisation, now.w, Interval(now.time, dt, theta, secant), active, stabiliser
         )
         step.tighten(guess)
-        return newton.solve(step, guess, effort), step.guard.trouble
+        return newton.solve(step, guess, effort), step.stabiliser.indicator
 
-    def _escalate(self, trouble: np.ndarray, failure: NotConverged, rejections: int) -> np.ndarray:
-        """The trouble for another attempt."""
+    def _escalate(
+        self, indicator: np.ndarray, failure: NotConverged, rejections: int
+    ) -> np.ndarray:
+        """The indicator for another attempt."""
         level = min(rejections, 3) if self._method.guard == "follow" else 1
-        suspect = failure.unconverged | ((trouble > 0) & (rejections > 3))
-        return np.maximum(trouble, level * self.discretisation.faces.with_neighbours(suspect))
+        suspect = failure.unconverged | ((indicator > 0) & (rejections > 3))
+        return np.maximum(indicator, level * self.discretisation.faces.with_neighbours(suspect))
 
-    def _bend(self, w: np.ndarray, curvature: np.ndarray, trouble: np.ndarray) -> float:
-        """Deep tails hardly move the front, and a shorter step would not help a guarded element."""
+    def _bend(self, w: np.ndarray, curvature: np.ndarray, indicator: np.ndarray) -> float:
+        """Deep tails hardly move the front, and a shorter step would not help a troubled cell."""
         weight = self.discretisation.space.measure / (1 + (w[:, 0] / 10) ** 2) ** 2
         return float(
-            np.average((sizes(curvature) / (1 + 10 * trouble)) ** 4, weights=weight) ** 0.25
+            np.average((sizes(curvature) / (1 + 10 * indicator)) ** 4, weights=weight) ** 0.25
         )
 
     def _outlook(self, now: Solution, time: float, at_break: bool) -> _Outlook:
@@ -266,7 +355,29 @@ class Solver:
 def solve(
     problem: Problem, end: float, dt: float, method: Method | None = None, threads: int = 1
 ) -> Solution:
-    """The solution at time `end`."""
+    """Solve a problem from time 0.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to solve.
+    end, dt : float
+        The final time, and the largest step.
+    method : Method, optional
+        The scheme. The default is `Method()`.
+    threads : int
+        It changes the speed, and never the result.
+
+    Returns
+    -------
+    Solution
+        The solution at `end`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no step converges.
+    """
     solver = Solver(problem, method, threads)
     last = deque(solver.steps(end, dt), maxlen=1)
     return last[0] if last else solver.start()

@@ -3,6 +3,7 @@
 import importlib
 import os
 import pkgutil
+import shutil
 import subprocess
 import sys
 
@@ -45,3 +46,27 @@ def test_no_kernel_calls_another_without_inlining_it():
     ]
     assert calls
     assert [call for call in calls if not call[1].targetoptions.get("forceinline")] == []
+
+
+def test_the_cache_follows_inlined_code_and_serves_a_read_only_copy(tmp_path):
+    inner = "from polyfk.compiled import inline\n@inline\ndef part(x):\n    return {} * x\n"
+    first, copy = tmp_path / "first", tmp_path / "copy"
+    first.mkdir()
+    (first / "outer.py").write_text(
+        "from inner import part\nfrom polyfk.compiled import kernel\n"
+        "@kernel\ndef whole(x):\n    return part(x)\n"
+    )
+
+    def run(folder, before="", **environment):
+        code = f"{before}from outer import whole; print(whole(1), len(whole.stats.cache_hits))"
+        environment = os.environ | {"NUMBA_CACHE_DIR": ""} | environment
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
+
+    for factor in "23":
+        (first / "inner.py").write_text(inner.format(factor))
+        assert run(first) == [factor, "0"]
+    shutil.copytree(first, copy, copy_function=shutil.copyfile)
+    # Permissions would not bind a test that runs as root.
+    read_only = "import os, polyfk; os.access = lambda *_: False; "
+    assert run(copy, read_only, NUMBA_CACHE_DIR=str(tmp_path / "own")) == ["3", "1"]

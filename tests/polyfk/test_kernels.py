@@ -13,7 +13,7 @@ from polyfk.geometry.quadrature import CellRule
 from polyfk.scheme import variable as v
 from polyfk.scheme.equations import Discretisation, Interval, Step
 from polyfk.scheme.formulas import Formulas
-from polyfk.scheme.guard import Guard, inspect
+from polyfk.scheme.viscosity import Stabiliser, inspect
 from polyfk.space.basis import exponents
 
 SCHEMES = {
@@ -47,11 +47,13 @@ def random_step(problem, method, guarded=False):
     rng, on = np.random.default_rng(2), Discretisation(problem, method)
     old, new = (0.3 * rng.normal(size=on.space.shape) * on.space.used for _ in range(2))
     follows = method.guard == "follow"
-    guard = Guard(*rng.uniform(0, guarded * (1 + 2 * follows), (2, len(old))), follows)
+    stabiliser = Stabiliser(*rng.uniform(0, guarded * (1 + 2 * follows), (2, len(old))), follows)
     secant = method.stepping == "secant"
     return (
         on,
-        Step(on, old, Interval(0.0, 0.1, method.theta, secant), np.ones(len(old), bool), guard),
+        Step(
+            on, old, Interval(0.0, 0.1, method.theta, secant), np.ones(len(old), bool), stabiliser
+        ),
         new,
     )
 
@@ -95,9 +97,9 @@ def test_a_guard_that_follows_spares_a_plane_and_moves_no_mass(blocks):
     w = on.space.moments(-1 - on.space.volumes.x @ [9, 4]) / on.space.measure[:, None]
     count, inner = len(w), ~np.isin(range(len(w)), on.space.element[(mesh.neighbours < 0).any(1)])
 
-    def residual(trouble, follows):
-        guard = Guard(np.full(count, trouble), np.ones(count), follows)
-        return Step(on, w, Interval(0, 0.1, 1, False), np.ones(count, bool), guard).residual(w)
+    def residual(indicator, follows):
+        stabiliser = Stabiliser(np.full(count, indicator), np.ones(count), follows)
+        return Step(on, w, Interval(0, 0.1, 1, False), np.ones(count, bool), stabiliser).residual(w)
 
     plain = residual(0.0, False)
     assert residual(1.0, True)[inner] == pytest.approx(plain[inner], abs=1e-10)
@@ -188,11 +190,11 @@ def test_guard_acts_only_beside_a_jump(blocks):
     on = Discretisation(rough_problem(blocks(2, 12, 2)), Method(1))
     w = np.zeros(on.space.shape)
     w[:, 0], w[5, 0] = -20, -10
-    guard = inspect(on.space, on.faces, w, np.ones(len(w), bool), True, Guard.off(len(w)))
+    stabiliser = inspect(on.space, on.faces, w, np.ones(len(w), bool), True, Stabiliser.off(len(w)))
     one, other = on.faces.pairs()
     beside = np.isin(np.arange(len(w)), [5, *one[other == 5], *other[one == 5]])
-    assert guard.trouble.tolist() == beside.tolist()
-    assert np.log(guard.hottest) == pytest.approx(np.where(beside, -10, -20))
+    assert stabiliser.indicator.tolist() == beside.tolist()
+    assert np.log(stabiliser.hottest) == pytest.approx(np.where(beside, -10, -20))
 
 
 def test_survey_and_probe_match_pointwise_values(blocks):

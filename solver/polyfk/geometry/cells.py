@@ -110,6 +110,24 @@ HEXAHEDRON = Cell(
 
 
 def reference_cell(dimension: int, corners: int) -> Cell:
+    """Look up the reference cell of a kind of fine cell.
+
+    Parameters
+    ----------
+    dimension, corners : int
+        Such as 3 and 8 for a hexahedron.
+
+    Returns
+    -------
+    Cell
+        It has `corners` (corners, d), and `faces`, the corners of each face in the order of
+        `Mesh.neighbours`.
+
+    Raises
+    ------
+    ValueError
+        If there is no such cell.
+    """
     for cell in (TRIANGLE, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON):
         if cell.corners.shape == (corners, dimension):
             return cell

@@ -15,7 +15,22 @@ Bounds = Sequence[tuple[float, float]]
 
 
 def box_mesh(shape: Sequence[int], bounds: Bounds | None = None, simplices: bool = False) -> Mesh:
-    """A grid of squares or cubes, or of their triangles or tetrahedra; the unit box by default."""
+    """Make a grid of squares or cubes.
+
+    Parameters
+    ----------
+    shape : sequence of 2 or 3 ints
+        The cells along each axis.
+    bounds : sequence of (low, high), optional
+        The default is the unit box.
+    simplices : bool
+        Whether to cut the cells into triangles or tetrahedra.
+
+    Returns
+    -------
+    Mesh
+        Every cell is an element.
+    """
     d = len(shape)
     lines = [np.linspace(*b, n + 1) for b, n in zip(bounds or [(0, 1)] * d, shape, strict=True)]
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
@@ -32,7 +47,22 @@ def box_mesh(shape: Sequence[int], bounds: Bounds | None = None, simplices: bool
 def voronoi_mesh(
     elements: int, bounds: Bounds = ((0, 1), (0, 1)), seed: int = 0, iterations: int = 100
 ) -> Mesh:
-    """A centroidal Voronoi mesh of a rectangle, by Lloyd's iteration from random sites."""
+    """Make a centroidal Voronoi mesh of a rectangle, by Lloyd's iteration.
+
+    Parameters
+    ----------
+    elements : int
+        The number of polygons.
+    bounds : two of (low, high)
+        The rectangle.
+    seed, iterations : int
+        The seed of the random sites, and how often they are moved.
+
+    Returns
+    -------
+    Mesh
+        Its fine cells are a fan of triangles in each polygon.
+    """
     low, high = np.array(bounds, float).T
     sites = np.random.default_rng(seed).uniform(low, high, (elements, 2))
     for _ in range(iterations):

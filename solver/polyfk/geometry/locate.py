@@ -12,7 +12,20 @@ _BATCH = 20_000
 
 
 def locate(mesh: Mesh, x: np.ndarray) -> np.ndarray:
-    """The cell at each point (n, d), or -1. A warped face counts as its mean plane."""
+    """Find the fine cell that holds each point. A warped face counts as its mean plane.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        Where to look.
+    x : (n, d) array
+        The points.
+
+    Returns
+    -------
+    (n,) array
+        The cells, with -1 outside the mesh.
+    """
     tree, rule, faces = scipy.spatial.KDTree(x), FaceRule(mesh, 1), len(mesh.reference.faces)
     found = np.full(len(x), -1)
     for first in range(0, len(mesh.cells), _BATCH):

@@ -11,14 +11,25 @@ from polyfk.geometry.cells import Cell, reference_cell
 
 
 class Mesh:
-    """Fine cells, grouped into polygons or polyhedra.
+    """A mesh of fine cells, which are grouped into polygons or polyhedra.
 
-    points: (points, d), with d = 2 or 3.
-    cells: (cells, corners); triangles, quadrilaterals, tetrahedra or hexahedra in VTK's corner
-        order, of either orientation.
-    element: (cells,), numbered from 0 without gaps. By default every cell is an element.
-    neighbours: (cells, faces), the cell across each face, or -1 on the boundary. By default, cells
-        that share a face's corners are neighbours. Set both sides to -1 to close a face.
+    Parameters
+    ----------
+    points : (points, d) array
+        Coordinates, with d = 2 or 3. Their unit is the problem's unit of length.
+    cells : (cells, corners) array
+        Triangles, quadrilaterals, tetrahedra or hexahedra in VTK's corner order, of either
+        orientation.
+    element : (cells,) array, optional
+        Each cell's element, numbered from 0 without gaps. By default every cell is an element.
+    neighbours : (cells, faces) array, optional
+        The cell across each face, or -1 on the boundary. By default, cells that share a face's
+        corners are neighbours. Set both sides to -1 to close a face.
+
+    Raises
+    ------
+    ValueError
+        If the arrays do not fit together.
     """
 
     def __init__(
@@ -47,7 +58,25 @@ class Mesh:
 
     @classmethod
     def from_polygons(cls, points: ArrayLike, polygons: Sequence[ArrayLike]) -> "Mesh":
-        """Polygons as loops of points, each star-shaped about the mean of its corners."""
+        """Make a mesh whose elements are the given polygons.
+
+        Parameters
+        ----------
+        points : (points, 2) array
+            Coordinates.
+        polygons : sequence of arrays
+            Loops of points, counted from 0.
+
+        Returns
+        -------
+        Mesh
+            Its fine cells are a fan of triangles in each polygon.
+
+        Raises
+        ------
+        ValueError
+            If a polygon is not star-shaped about the mean of its corners.
+        """
         corners = np.asarray(points, float)
         loops = [np.asarray(loop, np.int64).ravel() for loop in polygons]
         element = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])

@@ -103,13 +103,40 @@ def _map_cells(
 
 
 def jacobians(mesh: Mesh, cells: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Signed, (cells, nodes), at points of the reference cell."""
+    """Evaluate the determinant of the map from the reference cell to fine cells.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        Whose cells they are.
+    cells : (n,) array
+        The fine cells.
+    nodes : (nodes, d) array
+        Points of the reference cell.
+
+    Returns
+    -------
+    (n, nodes) array
+        Signed determinants.
+    """
     shape = mesh.reference.shape(nodes)
     parts = np.array_split(cells, 1 + len(cells) * len(nodes) // _BATCH_POINTS)
     return np.concatenate([_map_cells(mesh, part, *shape)[1] for part in parts])
 
 
 def cell_volumes(mesh: Mesh) -> np.ndarray:
+    """Measure the fine cells.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        Whose cells they are.
+
+    Returns
+    -------
+    (cells,) array
+        Their volumes, or their areas in 2D.
+    """
     nodes, weights = mesh.reference.rule(1 if mesh.reference.is_simplex else 2)
     return np.abs(jacobians(mesh, np.arange(len(mesh.cells)), nodes)) @ weights
 

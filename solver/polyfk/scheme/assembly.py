@@ -6,8 +6,8 @@ With mobility m, and v = blend w_new + (1 - blend) w_old, the residual against a
     A = (m D grad v, grad phi) - <{m D grad v}, [phi]> - symmetry <[v], {m D grad phi}>
         + <penalty max(m+, m-) [v], [phi]>.
 
-r is the quadratic in c of `reaction`. `formulas` has the same in plain NumPy, and `guard` explains
-the further terms.
+r is the quadratic in c of `reaction`. `formulas` has the same in plain NumPy, and `viscosity`
+explains the further terms.
 """
 
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ from polyfk.scheme.variable import (
 from polyfk.space.interfaces import Interfaces
 from polyfk.space.volumes import Volumes
 
-_REACH = 2.0  # the largest jump that the guard tries to close at once
+_REACH = 2.0  # the largest jump that the viscosity tries to close at once
 
 
 class Form(NamedTuple):
@@ -289,11 +289,11 @@ def _faces(
                 store(blocks.lower, (f, j), up * near_far)
                 store(blocks.upper, (blocks.place[f], j), far_up * far_near)
         if interior and fields.coupling[k] + fields.coupling[n] > 0:
-            _guard_face(f, faces, form, fields, out, width)
+            _viscous_face(f, faces, form, fields, out, width)
 
 
 @inline
-def _guard_face(
+def _viscous_face(
     f: int,
     faces: Interfaces,
     form: Form,

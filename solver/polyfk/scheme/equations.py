@@ -13,9 +13,9 @@ from polyfk.lanes import Width, load, store, total
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.scheme.assembly import Fields, Form, Output, Terms, assemble
-from polyfk.scheme.guard import Guard, inspect
 from polyfk.scheme.reaction import Reaction, Weighting
 from polyfk.scheme.variable import CODES, IDENTITY, LOGISTIC, scratch, unknown
+from polyfk.scheme.viscosity import Stabiliser, inspect
 from polyfk.space.interfaces import boundary_faces
 from polyfk.space.setup import Setup
 
@@ -142,24 +142,29 @@ class Discretisation:
         return result
 
     def fields(
-        self, old: np.ndarray, boundary: np.ndarray, active: np.ndarray, guard: Guard, blend: float
+        self,
+        old: np.ndarray,
+        boundary: np.ndarray,
+        active: np.ndarray,
+        stabiliser: Stabiliser,
+        blend: float,
     ) -> Fields:
         """With `new` the same as `old`."""
-        caution, symmetry = guard.caution, _SYMMETRY[self.method.form]
+        caution, symmetry = stabiliser.caution, _SYMMETRY[self.method.form]
         return Fields(
             new=old,
             old=old,
             boundary=boundary,
             active=active,
             moving=active,
-            amplitude=guard.penalty,
+            amplitude=stabiliser.penalty,
             d_amplitude=old[:0],
             blend=blend + (1 - blend) * caution,
             symmetry=symmetry - (1 + symmetry) * caution,
-            viscosity=guard.viscosity,
-            inertia=guard.inertia * self.space.measure,
-            coupling=guard.coupling,
-            stiffness=guard.stiffness * self._bending,
+            viscosity=stabiliser.viscosity,
+            inertia=stabiliser.inertia * self.space.measure,
+            coupling=stabiliser.coupling,
+            stiffness=stabiliser.stiffness * self._bending,
             shaping=self._shaping,
             rates=np.empty((3, 0)),
         )
@@ -183,9 +188,14 @@ class Step:
         old: np.ndarray,
         interval: Interval,
         active: np.ndarray,
-        guard: Guard,
+        stabiliser: Stabiliser,
     ) -> None:
-        self.discretisation, self.old, self.active, self.guard = discretisation, old, active, guard
+        self.discretisation, self.old, self.active, self.stabiliser = (
+            discretisation,
+            old,
+            active,
+            stabiliser,
+        )
         time, dt, theta, secant = interval
         variable, theta = discretisation.variable, float(theta)
         self.bounded = variable == LOGISTIC
@@ -205,12 +215,12 @@ class Step:
         if self._reaction and not self._reaction.reads_c:
             self._reaction.set(self._middle, np.empty(0))
         self._boundary = discretisation.boundary((time + dt, time), variable)
-        self._fields = self._guarded()
+        self._fields = self._stabilised()
         self._known = -theta * discretisation.sources(time + dt)
         if theta < 1:
             self._known -= (1 - theta) * discretisation.sources(time)
         if implicit < 1:
-            before = discretisation.fields(old, self._boundary[[1, 1]], active, guard, 1.0)
+            before = discretisation.fields(old, self._boundary[[1, 1]], active, stabiliser, 1.0)
             explicit = Form(variable, diffusion=(1 - theta) * transport)
             self._known += discretisation.residual(explicit, before)
 
@@ -225,10 +235,10 @@ class Step:
             result[~moving] = 0
         return result
 
-    def _guarded(self) -> Fields:
+    def _stabilised(self) -> Fields:
         blend = self.form.theta if self.form.secant else 1.0
         on = self.discretisation
-        fields = on.fields(self.old, self._boundary, self.active, self.guard, blend)
+        fields = on.fields(self.old, self._boundary, self.active, self.stabiliser, blend)
         return fields._replace(rates=self._reaction.rates) if self._reaction else fields
 
     def update_rates(self, w: np.ndarray, measured: bool = False) -> np.ndarray | float:
@@ -248,18 +258,20 @@ class Step:
         return np.abs(space.means(change)) / (form.rate * mobility)
 
     def tighten(self, w: np.ndarray, within: np.ndarray | None = None) -> None:
-        """Raise the guard to what w needs."""
+        """Raise the viscosity to what w needs."""
         on, within = self.discretisation, self.active if within is None else within
         if on.method.stabilise:
-            self.guard = inspect(on.space, on.faces, w, within, self.bounded, self.guard)
-            self._fields = self._guarded()
+            self.stabiliser = inspect(on.space, on.faces, w, within, self.bounded, self.stabiliser)
+            self._fields = self._stabilised()
 
     def resembles(self, other: "Step") -> bool:
         """Whether one Jacobian can serve both, at about the same w."""
         return (
             np.allclose(self.form, other.form, rtol=1e-6, atol=0)
             and np.array_equal(self.active, other.active)
-            and np.allclose(self.guard.trouble, other.guard.trouble, rtol=0, atol=0.01)
+            and np.allclose(
+                self.stabiliser.indicator, other.stabiliser.indicator, rtol=0, atol=0.01
+            )
         )
 
 

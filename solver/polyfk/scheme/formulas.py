@@ -2,7 +2,7 @@
 
 Numbers are those of the equations in Corti, Bonizzoni and Antonietti, whose lambda is w here. The
 default scheme's departures are those of docs/method.md. Integrals run over every fine cell and
-face, so this is the scheme without compressed quadrature, and without the guard.
+face, so this is the scheme without compressed quadrature, and without artificial viscosity.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,4 @@
-"""The change of variable c = u(w), and the mobility that it gives the equation.
-
-Numba's cache does not see edits to inlined code: after one here, delete `scheme/__pycache__`.
-"""
+"""The change of variable c = u(w) gives the equation its mobility."""
 
 from typing import Any
 

@@ -1,14 +1,14 @@
-"""Keeping w bounded on elements that cannot resolve the solution.
+"""Artificial viscosity keeps w bounded on elements that cannot resolve the solution.
 
 Where c spans many orders of magnitude on one element, or jumps between two, the cold side has no
-say in the equations, and w runs to minus infinity there. An element's `trouble` gives it a say, by
-a viscosity that acts on w's shape. All of the changes conserve mass, and none acts where c is
-resolved.
+weight in the equations, and w runs to minus infinity there. A troubled-cell indicator finds those
+elements, and sets a viscosity that acts on w's shape. All of the changes conserve mass, and none
+acts where c is resolved. `Method.guard` chooses between two forms.
 
-A guard that flattens turns the element toward a monotone finite volume scheme, which is sure-footed
-and adds diffusion. One that follows gives the viscosity its face terms too. They vanish with it for
-a linear w, so a steep exponential keeps its slope. Its trouble goes on beyond 1: to 2 at wide
-jumps, and to 3, where it flattens after all, once Newton's method has failed repeatedly.
+`flatten` turns the element toward a monotone finite volume scheme, which is robust and adds
+diffusion. `follow` gives the viscosity its face terms too. They cancel it for a linear w, so a
+steep exponential keeps its slope. Its indicator goes on beyond 1: to 2 at wide jumps, and to 3,
+where it flattens after all, once Newton's method has failed repeatedly.
 """
 
 from typing import NamedTuple
@@ -20,27 +20,27 @@ from polyfk.lanes import Width, load, total
 from polyfk.space.interfaces import Interfaces
 from polyfk.space.volumes import Space, Volumes
 
-# Trouble sets in and is full at these ranges of log(mobility), or at these jumps of w.
+# The indicator sets in and reaches 1 at these ranges of log(mobility), or at these jumps of w.
 _RANGE, _JUMP = (5.0, 10.0), (1.5, 4.5)
 
-# And for a guard that follows, it goes on from 1 to 2 at these.
+# With `follow`, it goes on from 1 to 2 at these.
 _WIDE_RANGE, _WIDE_JUMP = (15.0, 25.0), (3.0, 6.0)
 
 
-class Guard(NamedTuple):
-    trouble: np.ndarray  # (elements,)
+class Stabiliser(NamedTuple):
+    indicator: np.ndarray  # (elements,)
     hottest: np.ndarray  # the largest mobility on the element and across its faces
     follows: bool = False
 
     @classmethod
-    def off(cls, elements: int) -> "Guard":
+    def off(cls, elements: int) -> "Stabiliser":
         return cls(np.zeros(elements), np.zeros(elements))
 
     @property
     def viscosity(self) -> np.ndarray:
         """Mobility added inside. Once it matches that on the faces, the form is coercive."""
         if not self.follows:
-            return 3 * self.trouble**3 * self.hottest
+            return 3 * self.indicator**3 * self.hottest
         # At first it is too weak to overrule the hot side, which is right.
         return self._at_levels(0, 0.1**0.5, 0.5**0.5, 3**0.5) ** 2 * self.hottest
 
@@ -62,7 +62,7 @@ class Guard(NamedTuple):
     @property
     def penalty(self) -> np.ndarray:
         """The coupling holds a cold neighbour back, so more must flow through the jump to it."""
-        return self._at_levels(1, 10, 10, 20) if self.follows else 1 + 4 * self.trouble
+        return self._at_levels(1, 10, 10, 20) if self.follows else 1 + 4 * self.indicator
 
     @property
     def steadiness(self) -> np.ndarray:
@@ -72,25 +72,32 @@ class Guard(NamedTuple):
     @property
     def caution(self) -> np.ndarray:
         """How far to move toward implicit, non-symmetric fluxes, which never raise the entropy."""
-        return np.minimum(1, 3 * self.trouble)
+        return np.minimum(1, 3 * self.indicator)
 
     def _at_levels(self, *values: float) -> np.ndarray:
-        return np.interp(self.trouble, range(len(values)), values)
+        return np.interp(self.indicator, range(len(values)), values)
 
 
 def inspect(
-    space: Space, faces: Interfaces, w: np.ndarray, active: np.ndarray, bounded: bool, least: Guard
-) -> Guard:
-    """The guard that w needs, and no weaker than `least`."""
+    space: Space,
+    faces: Interfaces,
+    w: np.ndarray,
+    active: np.ndarray,
+    bounded: bool,
+    least: Stabiliser,
+) -> Stabiliser:
+    """The viscosity that w needs, and no weaker than `least`."""
     low, high, jump = found = np.outer([np.inf, -np.inf, 0], np.ones(len(w)))
     arguments = (space.volumes, faces), (w, active, bounded), found, space.width
     space.schedule.run(lambda first, last: _extremes((first, last), *arguments))
-    trouble = np.maximum(np.interp(high - low, _RANGE, (0, 1)), np.interp(jump, _JUMP, (0, 1))) ** 2
+    indicator = (
+        np.maximum(np.interp(high - low, _RANGE, (0, 1)), np.interp(jump, _JUMP, (0, 1))) ** 2
+    )
     if least.follows:
         wide = np.interp(high - low, _WIDE_RANGE, (0, 1)), np.interp(jump, _WIDE_JUMP, (0, 1))
-        trouble += np.maximum(*wide)
+        indicator += np.maximum(*wide)
     hottest = np.maximum(np.exp(high), least.hottest)
-    return Guard(np.maximum(trouble, least.trouble), hottest, least.follows)
+    return Stabiliser(np.maximum(indicator, least.indicator), hottest, least.follows)
 
 
 @kernel
