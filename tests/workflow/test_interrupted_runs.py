@@ -94,7 +94,7 @@ def test_forked_jobs_end_with_their_run_and_give_the_same_map(study):
     study.configure({"a": study.labels}, s=SEED)
     for stop in (signal.SIGKILL, signal.SIGINT, None):
         process, job = start_solving(study, ())
-        assert "neurofront.workflow.standby" in job.cmdline()
+        assert "neurofront.workflow.fork_server" in job.cmdline()
         address = Path(job.parent().net_connections("unix")[0].laddr)
         assert address.parent.stat().st_mode & 0o077 == 0, "others could hand over work"
         family = psutil.Process(process.pid).children(recursive=True)

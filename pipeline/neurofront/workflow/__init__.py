@@ -1,4 +1,4 @@
-"""The Snakemake workflow, and what runs around its rules."""
+"""Holds the Snakemake workflow, and what runs around its rules."""
 
 from pathlib import Path
 

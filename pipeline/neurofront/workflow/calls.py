@@ -1,13 +1,13 @@
-"""How a rule calls a function: `shell: call("module:function", argument="{params.name}")`.
+"""Lets a rule call a function: `params: **arguments(...)`, and `shell: call("module:function")`.
 
 Snakemake's `run:` and `script:` would import Snakemake again for every job, and `script:` would
 redo all results after each installation, because it goes by the script's date.
 """
 
 import json
-import re
 import shlex
 from collections.abc import Callable
+from copy import copy
 from datetime import date
 from hashlib import sha256
 from pathlib import Path
@@ -24,23 +24,22 @@ LONG_SETTINGS = STATE / "settings"
 _LONGEST_ARGUMENT = 8000  # characters; the system allows a command 128 kB
 
 
-def call(function: str, **arguments: Any) -> str:
+def call(function: str, **more: Any) -> str:
     """The shell command for a rule's job. It holds a digest of the code that the function runs.
 
-    An argument is "{params.name}" for a `Setting`, any other string for a path, which may have
-    Snakemake's placeholders, or else a constant. The job adds `threads` and `progress` if the
-    function takes them.
+    The function is given the rule's `arguments`, and `more`. There a string is a path, which may
+    have Snakemake's placeholders, and anything else is a constant. The job adds `threads` and
+    `progress` if the function takes them.
     """
     words = [function, f"--code {code_digest(function.partition(':')[0])}"]
-    for name, value in arguments.items():
-        if not isinstance(value, str):
-            constant = shlex.quote(encode({"value": value, "files": {}}))
-            words.append(f"--setting {name} " + constant.replace("{", "{{").replace("}", "}}"))
-        elif re.fullmatch(r"{params\.\w+}", value):
-            words.append(f"--setting {name} {value[:-1]}.argument:q}}")
-        else:
+    for name, value in more.items():
+        if isinstance(value, str):
             words.append(f"--path {name} {value.replace('}', ':q}')}")
-    words.append("--threads {threads} --log {log:q} --input {input:q} --output {output:q}")
+        else:
+            constant = shlex.quote(f"{name}={encode({'value': value, 'files': {}})}")
+            words.append("--setting " + constant.replace("{", "{{").replace("}", "}}"))
+    words.append("--setting {params:q} --threads {threads} --log {log:q}")
+    words.append("--input {input:q} --output {output:q}")
     # Ctrl-C is left to the run, which ends its jobs itself.
     return f"trap '' INT; exec \"${PYTHON_VARIABLE}\" -P -m neurofront.workflow.job " + " ".join(
         words
@@ -53,24 +52,44 @@ class Setting(str):
     value: Any
     files: dict[str, str]  # the checksums of the users' files that count
     dry_run: bool
+    name: str | None = None  # of the function's parameter; without one, the job is not given it
 
-    @property
-    def argument(self) -> str:
-        """JSON, or the name of a file that holds it."""
+    def __format__(self, spec: str) -> str:
+        """In a command it is `name=JSON`, or `name=FILE` for a file that holds the JSON."""
+        if self.name is None:
+            return ""
         text = encode({"value": self.value, "files": self.files})
         if len(text) <= _LONGEST_ARGUMENT:
-            return text
+            return f"{self.name}={text}"
         path = LONG_SETTINGS / f"{digest(text)}.json"
         if not self.dry_run and not path.exists():
             with atomic(path) as scratch:
                 scratch.write_text(text)
-        return str(path)
+        return f"{self.name}={path}"
 
 
-def read_argument(argument: str) -> tuple[Any, dict[str, str]]:
-    """The value and the files of a `Setting`."""
-    content = decode(argument if argument.startswith("{") else Path(argument).read_text())
-    return content["value"], content["files"]
+SettingOf = Callable[[Any], Setting]
+
+
+def arguments(**settings: SettingOf) -> dict[str, SettingOf]:
+    """The params that a rule passes to its function, each a function of the job's wildcards."""
+
+    def named(name: str) -> SettingOf:
+        def setting_of(wildcards: Any) -> Setting:
+            setting = copy(settings[name](wildcards))  # a cached one may serve under other names
+            setting.name = name
+            return setting
+
+        return setting_of
+
+    return {name: named(name) for name in settings}
+
+
+def read_argument(word: str) -> tuple[str, Any, dict[str, str]]:
+    """The name, the value and the files of a `Setting`, from its word in a command."""
+    name, _, text = word.partition("=")
+    content = decode(text if text.startswith("{") else Path(text).read_text())
+    return name, content["value"], content["files"]
 
 
 def encode(value: Any, path: Callable[[Path], Any] = lambda path: {"$path": str(path)}) -> str:

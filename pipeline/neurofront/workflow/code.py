@@ -1,4 +1,4 @@
-"""A digest of the code that a stage runs. Snakemake sees only the rule's own command."""
+"""Digests the code that a stage runs, because Snakemake sees only the rule's own command."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The users' files, known by their content: a copy's date says nothing about what it holds."""
+"""Takes checksums of the users' files, because a copy's date says nothing about its content."""
 
 import hashlib
 import json

@@ -16,8 +16,10 @@ from rich.console import Console
 
 from neurofront.errors import InputError
 from neurofront.workflow import SNAKEFILE
+from neurofront.workflow.folder import RUN_START, STATE, working_directory
+from neurofront.workflow.fork_server import expect_jobs, fork_server
+from neurofront.workflow.job import ADDRESS_VARIABLE
 from neurofront.workflow.machine import memory_mb, move_unwritable_caches
-from neurofront.workflow.standby import ADDRESS_VARIABLE, standby
 
 if TYPE_CHECKING:
     from neurofront.config import Config
@@ -27,10 +29,12 @@ MOST_REPORTS_LISTED = 6
 
 def run_cohort(path: Path, cores: int | None, dry_run: bool, extra: Sequence[str] = ()) -> bool:
     # Snakemake's own arguments may ask for other environments, or watch each job's process.
-    with nullcontext() if dry_run or extra else standby():  # first, to import while we do
+    with nullcontext() if dry_run or extra else fork_server():
         from neurofront.config import load_config
 
         config = load_config(path)  # before Snakemake is imported: bad input is refused at once
+        if not (config.output / RUN_START).exists():
+            expect_jobs()
         from neurofront.workflow.session import CONFIG_VARIABLE
 
         os.environ[CONFIG_VARIABLE] = str(path.expanduser().absolute())
@@ -67,7 +71,6 @@ def _snakemake(
     from snakemake.logging import logger
 
     from neurofront.workflow import session
-    from neurofront.workflow.folder import STATE, working_directory
     from neurofront.workflow.terminal import Terminal, list_job
 
     console = Console(file=sys.stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -1,4 +1,4 @@
-"""index.html and cohort.tsv. No rule can write them, because they also list what has failed."""
+"""Writes index.html and cohort.tsv. No rule can, because they also list what has failed."""
 
 import os
 from collections.abc import Callable, Iterable

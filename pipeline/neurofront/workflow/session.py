@@ -1,4 +1,4 @@
-"""What happens around the jobs of a run: before the first, and after the last."""
+"""Does what a run needs before its first job and after its last."""
 
 import atexit
 import logging
@@ -223,7 +223,7 @@ class Session(logging.Filter):
 
     def _warn_of_broken_subjects(self, cohort: Config) -> None:
         """Their jobs will fail in turn, but in a long cohort that turn may be hours away."""
-        from neurofront.imaging.steps import check_subject
+        from neurofront.imaging.checks import check_subject
 
         due = {job.wildcards.get("subject") for job in self.workflow.dag.needrun_jobs()}
         due |= set(cohort.faults)

@@ -1,4 +1,4 @@
-"""What a job tells the run and later jobs. Files carry it, so that it arrives from other nodes."""
+"""Carries a job's progress and failure to the run in files, so that they arrive from any node."""
 
 import json
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""A few calm lines in place of Snakemake's log: what runs, how long it has left, what failed."""
+"""Shows what runs, how long it has left and what failed, in place of Snakemake's log."""
 
 import logging
 import re

@@ -63,8 +63,8 @@ def _arguments(job: Namespace) -> tuple[dict[str, Any], dict[str, str]]:
     """Those of the function, and the checksums of the users' files that its result comes from."""
     arguments: dict[str, Any] = {name: Path(path).absolute() for name, path in job.path}
     sources = read_sources(job.input)
-    for name, text in job.setting:
-        arguments[name], files = read_argument(text)
+    for name, value, files in map(read_argument, job.setting):
+        arguments[name] = value
         sources |= files
     if "provenance" in arguments:  # completed on the machine that does the work
         versions = {name: version(name) for name in _LIBRARIES.split()}
@@ -131,10 +131,9 @@ def _parse(words: list[str]) -> Namespace:
     parser.add_argument("--code")  # only there for Snakemake to notice
     parser.add_argument("--log")
     parser.add_argument("--threads", type=int)
-    for name in ("--input", "--output"):
-        parser.add_argument(name, nargs="*")
-    for name in ("--path", "--setting"):
-        parser.add_argument(name, nargs=2, action="append", default=[])
+    parser.add_argument("--path", nargs=2, action="append", default=[])
+    for name in ("--setting", "--input", "--output"):
+        parser.add_argument(name, nargs="*", action="extend", default=[])
     return parser.parse_args(words)
 
 

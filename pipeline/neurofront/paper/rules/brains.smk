@@ -32,11 +32,13 @@ rule prepare_image:
     log:
         "logs/prepare_image-{brain}-{stage}.log",
     params:
-        stage=wildcard("stage", str),
         content=lambda w: setting(OWN.get(w.brain)),
-        config=untracked(lambda w: source(w).config),
-        identifier=untracked(lambda w: source(w).identifier),
-        folder=untracked(images_folder),
+        **arguments(
+            stage=wildcard("stage", str),
+            config=untracked(lambda w: source(w).config),
+            identifier=untracked(lambda w: source(w).identifier),
+            folder=untracked(images_folder),
+        ),
     resources:
         mem_mb=6000,
         runtime=60,
@@ -44,13 +46,7 @@ rule prepare_image:
     message:
         "{wildcards.brain}: {wildcards.stage}"
     shell:
-        call(
-            "neurofront.paper.brains.steps:write_image",
-            stage="{params.stage}",
-            config="{params.config}",
-            identifier="{params.identifier}",
-            folder="{params.folder}",
-        )
+        call("neurofront.paper.brains.steps:write_image")
 
 
 rule mesh_brain:
@@ -62,8 +58,7 @@ rule mesh_brain:
     log:
         "logs/mesh_brain-{case}.log",
     params:
-        case=wildcard("case", str),
-        folder=untracked(images_folder),
+        **arguments(case=wildcard("case", str), folder=untracked(images_folder)),
     resources:
         mem_mb=4000,
         runtime=20,
@@ -71,13 +66,7 @@ rule mesh_brain:
     message:
         "{wildcards.case}: mesh"
     shell:
-        call(
-            "neurofront.paper.brains.steps:write_mesh",
-            case="{params.case}",
-            full=FULL,
-            folder="{params.folder}",
-            path="{output}",
-        )
+        call("neurofront.paper.brains.steps:write_mesh", full=FULL, path="{output}")
 
 
 rule solve_brain:
@@ -90,10 +79,12 @@ rule solve_brain:
     log:
         "logs/solve_brain-{case}.log",
     params:
-        case=wildcard("case", str),
-        config=untracked(lambda w: source(w).config),
-        identifier=untracked(lambda w: source(w).identifier),
-        folder=untracked(images_folder),
+        **arguments(
+            case=wildcard("case", str),
+            config=untracked(lambda w: source(w).config),
+            identifier=untracked(lambda w: source(w).identifier),
+            folder=untracked(images_folder),
+        ),
     # On two cores, a second thread would wait for every other job to end.
     threads: lambda w: max(1, min(8, workflow.cores // 2)) if w.case == "alzheimer" else 1
     resources:
@@ -105,11 +96,7 @@ rule solve_brain:
     shell:
         call(
             "neurofront.paper.brains.steps:write_solution",
-            case="{params.case}",
             full=FULL,
-            config="{params.config}",
-            identifier="{params.identifier}",
-            folder="{params.folder}",
             domain="{input.domain}",
             path="{output}",
         )

@@ -22,7 +22,7 @@ with refusals():
     BRAINS = {source.name: source for source in SOURCES.values()}
     OWN = {name: source.subject() for name, source in BRAINS.items() if not source.is_demo}
     if OWN and workflow.is_main_process:
-        from neurofront.imaging.steps import check_subject
+        from neurofront.imaging.checks import check_subject
 
         for subject in OWN.values():
             check_subject(subject)

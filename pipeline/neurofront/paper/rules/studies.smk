@@ -27,18 +27,14 @@ rule refine_space:
     log:
         "logs/refine_space-{degree}.log",
     params:
-        degree=wildcard("degree", int),
+        **arguments(degree=wildcard("degree", int)),
     resources:
         mem_mb=3000,
         runtime=20,
     message:
         "convergence in space, p = {wildcards.degree}"
     shell:
-        call(
-            "neurofront.paper.studies.steps:write_space",
-            degree="{params.degree}",
-            path="{output}",
-        )
+        call("neurofront.paper.studies.steps:write_space", path="{output}")
 
 
 rule refine_time:
@@ -51,19 +47,14 @@ rule refine_time:
     log:
         "logs/refine_time-{theta}.log",
     params:
-        theta=wildcard("theta", float),
+        **arguments(theta=wildcard("theta", float)),
     resources:
         mem_mb=3000,
         runtime=30,
     message:
         "convergence in time, theta = {wildcards.theta}"
     shell:
-        call(
-            "neurofront.paper.studies.steps:write_time",
-            theta="{params.theta}",
-            full=FULL,
-            path="{output}",
-        )
+        call("neurofront.paper.studies.steps:write_time", full=FULL, path="{output}")
 
 
 rule refine_polyhedra:
@@ -74,18 +65,14 @@ rule refine_polyhedra:
     log:
         "logs/refine_polyhedra-{degree}.log",
     params:
-        degree=wildcard("degree", int),
+        **arguments(degree=wildcard("degree", int)),
     resources:
         mem_mb=3000,
         runtime=20,
     message:
         "convergence on polyhedra, p = {wildcards.degree}"
     shell:
-        call(
-            "neurofront.paper.studies.steps:write_polyhedra",
-            degree="{params.degree}",
-            path="{output}",
-        )
+        call("neurofront.paper.studies.steps:write_polyhedra", path="{output}")
 
 
 rule refine_default:
@@ -98,18 +85,14 @@ rule refine_default:
     log:
         "logs/refine_default-{degree}.log",
     params:
-        degree=wildcard("degree", int),
+        **arguments(degree=wildcard("degree", int)),
     resources:
         mem_mb=3000,
         runtime=20,
     message:
         "convergence of the default scheme, p = {wildcards.degree}"
     shell:
-        call(
-            "neurofront.paper.studies.steps:write_default",
-            degree="{params.degree}",
-            path="{output}",
-        )
+        call("neurofront.paper.studies.steps:write_default", path="{output}")
 
 
 rule solve_wave:
@@ -123,18 +106,14 @@ rule solve_wave:
     log:
         "logs/solve_wave-{degree}.log",
     params:
-        degree=wildcard("degree", int),
+        **arguments(degree=wildcard("degree", int)),
     resources:
         mem_mb=2000,
         runtime=20,
     message:
         "travelling wave, p = {wildcards.degree}"
     shell:
-        call(
-            "neurofront.paper.studies.steps:write_wave",
-            degree="{params.degree}",
-            path="{output.trials}",
-        )
+        call("neurofront.paper.studies.steps:write_wave", path="{output.trials}")
 
 
 rule check_lymph:

@@ -17,7 +17,7 @@ from neurofront.config.adapt import adapted, is_isotropic, is_light
 from neurofront.errors import InputError
 from neurofront.meshing.key import mesh_key
 from neurofront.workflow import needs
-from neurofront.workflow.calls import call, digest
+from neurofront.workflow.calls import arguments, call, digest
 from neurofront.workflow.code import code_digest
 from neurofront.workflow.folder import RUN_START
 

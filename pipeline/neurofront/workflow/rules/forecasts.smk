@@ -15,9 +15,7 @@ rule write_visit:
         suvr="sub-{subject}/work/suvr-{visit}.nii.gz",
         notes="sub-{subject}/work/suvr-{visit}.json",
     params:
-        subject=subject_with("align", "t1"),
-        folder=untracked(folder_of),
-        pet=pet_of,
+        **arguments(subject=subject_with("align", "t1"), folder=untracked(folder_of), pet=pet_of),
     log:
         "sub-{subject}/logs/write_visit-{visit}.log",
     resources:
@@ -26,13 +24,7 @@ rule write_visit:
     message:
         "sub-{wildcards.subject} SUVR of visit {wildcards.visit}"
     shell:
-        call(
-            "neurofront.visits.steps:write_visit",
-            subject="{params.subject}",
-            folder="{params.folder}",
-            pet="{params.pet}",
-            path="{output.suvr}",
-        )
+        call("neurofront.visits.steps:write_visit", path="{output.suvr}")
 
 
 rule write_seeded:
@@ -45,10 +37,12 @@ rule write_seeded:
     output:
         seeded="sub-{subject}/{scenario}/work/seeded-{part}.npz",
     params:
-        subject=subject_with("atlas"),
-        folder=untracked(folder_of),
-        scenario=lambda w: setting(brain_part(scenario_in(w))),
-        share=lambda w: setting([int(w.part) - 1, SEED_JOBS]),
+        **arguments(
+            subject=subject_with("atlas"),
+            folder=untracked(folder_of),
+            scenario=lambda w: setting(brain_part(scenario_in(w))),
+            share=lambda w: setting([int(w.part) - 1, SEED_JOBS]),
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_seeded-{part}.log",
     resources:
@@ -59,12 +53,8 @@ rule write_seeded:
     shell:
         call(
             "neurofront.forecasting.steps:write_seeded",
-            subject="{params.subject}",
-            folder="{params.folder}",
-            scenario="{params.scenario}",
             domain_path="{input.domain}",
             path="{output.seeded}",
-            share="{params.share}",
         )
 
 
@@ -76,8 +66,7 @@ rule write_population:
     output:
         population="{scenario}/population.json",
     params:
-        people=population_people,
-        tracers=lambda w: setting(cohort.tracers),
+        **arguments(people=population_people, tracers=lambda w: setting(cohort.tracers)),
     log:
         "{scenario}/logs/write_population.log",
     resources:
@@ -86,12 +75,7 @@ rule write_population:
     message:
         "{wildcards.scenario}: population"
     shell:
-        call(
-            "neurofront.forecasting.steps:write_population",
-            people="{params.people}",
-            tracers="{params.tracers}",
-            path="{output.population}",
-        )
+        call("neurofront.forecasting.steps:write_population", path="{output.population}")
 
 
 rule write_forecast:
@@ -109,12 +93,14 @@ rule write_forecast:
         forecast="sub-{subject}/{scenario}/work/forecast.npz",
         outset="sub-{subject}/{scenario}/work/outset.npz",
     params:
-        subject=subject_with("visits", "pet", "tracer", "atlas", "treatment"),
-        folder=untracked(folder_of),
-        scenario=member_of,
-        tracers=lambda w: setting(cohort.tracers),
-        files=untracked(forecast_files),
-        notices=untracked(notices_of),
+        **arguments(
+            subject=subject_with("visits", "pet", "tracer", "atlas", "treatment"),
+            folder=untracked(folder_of),
+            scenario=member_of,
+            tracers=lambda w: setting(cohort.tracers),
+            files=untracked(forecast_files),
+            notices=untracked(notices_of),
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_forecast.log",
     threads: lambda w: needs.forecast(pair_in(w)).threads
@@ -124,15 +110,7 @@ rule write_forecast:
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: forecast"
     shell:
-        call(
-            "neurofront.forecasting.steps:write_forecast",
-            subject="{params.subject}",
-            folder="{params.folder}",
-            scenario="{params.scenario}",
-            tracers="{params.tracers}",
-            files="{params.files}",
-            notices="{params.notices}",
-        )
+        call("neurofront.forecasting.steps:write_forecast")
 
 
 rule write_forecast_tables:
@@ -251,10 +229,12 @@ rule write_light_results:
         page=result("sub-{subject}/{scenario}/report.html", "report"),
         **TABLES,
     params:
-        folder=untracked(folder_of),
-        scenario=scenario_of,
-        atlas=atlas_of,
-        provenance=provenance_of,
+        **arguments(
+            folder=untracked(folder_of),
+            scenario=scenario_of,
+            atlas=atlas_of,
+            provenance=provenance_of,
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_light_results.log",
     wildcard_constraints:
@@ -268,12 +248,8 @@ rule write_light_results:
     shell:
         call(
             "neurofront.results.forecast_steps:write_light_results",
-            folder="{params.folder}",
             scenario_folder="sub-{wildcards.subject}/{wildcards.scenario}",
-            scenario="{params.scenario}",
-            atlas="{params.atlas}",
             domain_path="{input.domain}",
-            provenance="{params.provenance}",
         )
 
 

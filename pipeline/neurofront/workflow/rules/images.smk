@@ -15,8 +15,7 @@ rule write_anatomy:
         labels="sub-{subject}/work/labels.nii.gz",
         notes="sub-{subject}/work/anatomy.json",
     params:
-        subject=subject_with("labels", "t1"),
-        folder=untracked(folder_of),
+        **arguments(subject=subject_with("labels", "t1"), folder=untracked(folder_of)),
     log:
         "sub-{subject}/logs/write_anatomy.log",
     resources:
@@ -25,11 +24,7 @@ rule write_anatomy:
     message:
         "sub-{wildcards.subject} anatomy"
     shell:
-        call(
-            "neurofront.imaging.steps:write_anatomy",
-            subject="{params.subject}",
-            folder="{params.folder}",
-        )
+        call("neurofront.imaging.steps:write_anatomy")
 
 
 rule write_fibres:
@@ -41,8 +36,10 @@ rule write_fibres:
         fibres="sub-{subject}/fibres.nii.gz",
         notes="sub-{subject}/work/fibres.json",
     params:
-        subject=subject_with("dwi", "fibres", "align", "t1"),
-        folder=untracked(folder_of),
+        **arguments(
+            subject=subject_with("dwi", "fibres", "align", "t1"),
+            folder=untracked(folder_of),
+        ),
     log:
         "sub-{subject}/logs/write_fibres.log",
     resources:
@@ -51,11 +48,7 @@ rule write_fibres:
     message:
         "sub-{wildcards.subject} fibres"
     shell:
-        call(
-            "neurofront.imaging.steps:write_fibres",
-            subject="{params.subject}",
-            folder="{params.folder}",
-        )
+        call("neurofront.imaging.steps:write_fibres")
 
 
 rule write_suvr:
@@ -67,8 +60,10 @@ rule write_suvr:
         suvr="sub-{subject}/suvr.nii.gz",
         notes="sub-{subject}/work/suvr.json",
     params:
-        subject=subject_with("pet", "tracer", "align", "t1"),
-        folder=untracked(folder_of),
+        **arguments(
+            subject=subject_with("pet", "tracer", "align", "t1"),
+            folder=untracked(folder_of),
+        ),
     log:
         "sub-{subject}/logs/write_suvr.log",
     resources:
@@ -77,8 +72,4 @@ rule write_suvr:
     message:
         "sub-{wildcards.subject} SUVR"
     shell:
-        call(
-            "neurofront.imaging.steps:write_suvr",
-            subject="{params.subject}",
-            folder="{params.folder}",
-        )
+        call("neurofront.imaging.steps:write_suvr")

@@ -9,11 +9,13 @@ rule write_domain:
     output:
         domain="sub-{subject}/work/domain-{mesh}.npz",
     params:
-        subject=subject_with("mesh"),
-        folder=untracked(folder_of),
-        scenario=untracked(first_sharing),
-        centres=untracked(lambda w: [each.initial.centre for each in sharing(w.mesh).values()]),
         name=untracked(lambda w: next(iter(sharing(w.mesh)))),
+        **arguments(
+            subject=subject_with("mesh"),
+            folder=untracked(folder_of),
+            scenario=untracked(first_sharing),
+            centres=untracked(lambda w: [each.initial.centre for each in sharing(w.mesh).values()]),
+        ),
     log:
         "sub-{subject}/logs/write_domain-{mesh}.log",
     resources:
@@ -22,14 +24,7 @@ rule write_domain:
     message:
         "sub-{wildcards.subject} {params.name.value}: mesh"
     shell:
-        call(
-            "neurofront.meshing.steps:write_domain",
-            subject="{params.subject}",
-            folder="{params.folder}",
-            scenario="{params.scenario}",
-            centres="{params.centres}",
-            path="{output.domain}",
-        )
+        call("neurofront.meshing.steps:write_domain", path="{output.domain}")
 
 
 rule write_record:
@@ -43,11 +38,13 @@ rule write_record:
     output:
         record="sub-{subject}/{scenario}/work/record-{member}.npz",
     params:
-        subject=lambda w: subject_with("treatment", *["atlas"] * member_in(w).reads_atlas)(w),
-        folder=untracked(folder_of),
-        scenario=member_of,
-        checkpoint=untracked(lambda w: checkpoint_of(w, w.member)),
         place=untracked(place_in_sweep),
+        **arguments(
+            subject=lambda w: subject_with("treatment", *["atlas"] * member_in(w).reads_atlas)(w),
+            folder=untracked(folder_of),
+            scenario=member_of,
+            checkpoint_path=untracked(lambda w: checkpoint_of(w, w.member)),
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_record-{member}.log",
     threads: lambda w: needs.record(member_in(w)).threads
@@ -59,12 +56,8 @@ rule write_record:
     shell:
         call(
             "neurofront.simulation.steps:write_record",
-            subject="{params.subject}",
-            folder="{params.folder}",
-            scenario="{params.scenario}",
             domain_path="{input.domain}",
             record_path="{output.record}",
-            checkpoint_path="{params.checkpoint}",
         )
 
 
@@ -92,10 +85,12 @@ rule write_maps:
         activation=result("sub-{subject}/{scenario}/activation_time.nii.gz", "activation"),
         **MESH_MAPS,
     params:
-        folder=untracked(folder_of),
-        scenario=scenario_of,
-        atlas=atlas_of,
-        provenance=provenance_of,
+        **arguments(
+            folder=untracked(folder_of),
+            scenario=scenario_of,
+            atlas=atlas_of,
+            provenance=provenance_of,
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_maps.log",
     resources:
@@ -106,13 +101,9 @@ rule write_maps:
     shell:
         call(
             "neurofront.results.steps:write_maps",
-            folder="{params.folder}",
             scenario_folder="sub-{wildcards.subject}/{wildcards.scenario}",
-            scenario="{params.scenario}",
             domain_path="{input.domain}",
             record_path="{input.record}",
-            atlas="{params.atlas}",
-            provenance="{params.provenance}",
         )
 
 
@@ -138,11 +129,13 @@ rule write_report:
     output:
         page=result("sub-{subject}/{scenario}/report.html", "report"),
     params:
-        folder=untracked(folder_of),
-        scenario=scenario_of,
-        sweep=sweep_of,
-        atlas=atlas_of,
-        provenance=provenance_of,
+        **arguments(
+            folder=untracked(folder_of),
+            scenario=scenario_of,
+            sweep=sweep_of,
+            atlas=atlas_of,
+            provenance=provenance_of,
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_report.log",
     resources:
@@ -153,12 +146,7 @@ rule write_report:
     shell:
         call(
             "neurofront.results.steps:write_report",
-            folder="{params.folder}",
             scenario_folder="sub-{wildcards.subject}/{wildcards.scenario}",
-            scenario="{params.scenario}",
             domain_path="{input.domain}",
             record_path="{input.record}",
-            sweep="{params.sweep}",
-            atlas="{params.atlas}",
-            provenance="{params.provenance}",
         )

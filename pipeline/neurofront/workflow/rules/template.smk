@@ -7,8 +7,7 @@ use rule write_anatomy as write_template with:
         labels="template/work/labels.nii.gz",
         notes="template/work/anatomy.json",
     params:
-        subject=template_subject,
-        folder=template_folder,
+        **arguments(subject=template_subject, folder=template_folder),
     log:
         "template/logs/write_anatomy.log",
     resources:
@@ -24,8 +23,7 @@ use rule write_domain as write_template_domain with:
     output:
         domain="template/work/domain-{mesh}.npz",
     params:
-        subject=template_subject,
-        folder=template_folder,
+        **arguments(subject=template_subject, folder=template_folder),
     log:
         "template/logs/write_domain-{mesh}.log",
     message:
@@ -41,9 +39,11 @@ rule write_setup:
     output:
         setup="template/{scenario}/setup.npz",
     params:
-        subject=template_subject,
-        folder=template_folder,
-        scenario=lambda w: setting(brain_part(on_template(w))),
+        **arguments(
+            subject=template_subject,
+            folder=template_folder,
+            scenario=lambda w: setting(brain_part(on_template(w))),
+        ),
     log:
         "template/{scenario}/logs/write_setup.log",
     resources:
@@ -54,9 +54,6 @@ rule write_setup:
     shell:
         call(
             "neurofront.forecasting.steps:write_setup",
-            subject="{params.subject}",
-            folder="{params.folder}",
-            scenario="{params.scenario}",
             domain_path="{input.domain}",
             path="{output.setup}",
         )
@@ -71,9 +68,11 @@ use rule write_setup as write_subject_setup with:
     output:
         setup="sub-{subject}/{scenario}/work/setup.npz",
     params:
-        subject=subject_with("atlas"),
-        folder=untracked(folder_of),
-        scenario=lambda w: setting(brain_part(scenario_in(w))),
+        **arguments(
+            subject=subject_with("atlas"),
+            folder=untracked(folder_of),
+            scenario=lambda w: setting(brain_part(scenario_in(w))),
+        ),
     log:
         "sub-{subject}/{scenario}/logs/write_setup.log",
     resources:
@@ -90,12 +89,45 @@ use rule write_seeded as write_template_seeded with:
     output:
         seeded="template/{scenario}/seeded-{part}.npz",
     params:
-        subject=template_subject,
-        folder=template_folder,
-        scenario=lambda w: setting(brain_part(on_template(w))),
+        **arguments(
+            subject=template_subject,
+            folder=template_folder,
+            scenario=lambda w: setting(brain_part(on_template(w))),
+        ),
     log:
         "template/{scenario}/logs/write_seeded-{part}.log",
     resources:
         **asking(needs.results, on_template),
     message:
         "template {wildcards.scenario}: seeds, part {wildcards.part}"
+
+
+rule write_batch:
+    """The forecasts, tables and reports of some of the subjects on the template."""
+    input:
+        RUN_START,
+        anatomy=rules.write_template.output,
+        domain=template_domain_of,
+        setup=rules.write_setup.output.setup,
+        seeded=lambda w: seeded_in(f"template/{w.scenario}", on_template(w)),
+        population=population_of,
+    output:
+        marker=marker_of("{scenario}", r"{batch,\d+}"),
+    params:
+        total=untracked(lambda w: len(batches(w.scenario))),
+        **arguments(
+            people=lambda w: people_in(w.scenario, w.batch),
+            scenario=lambda w: setting(on_template(w)),
+            tracers=lambda w: setting(cohort.tracers),
+            files=untracked(batch_files),
+            provenance=untracked(lambda w: provenance(None, w.scenario, on_template(w))),
+        ),
+    log:
+        marker_of("{scenario}", "{batch}.log"),
+    resources:
+        **asking(needs.batch, on_template),
+    priority: 5
+    message:
+        "{wildcards.scenario}: forecasts, batch {wildcards.batch} of {params.total.value}"
+    shell:
+        call("neurofront.workflow.batch:write_batch", marker="{output.marker}")

@@ -109,7 +109,7 @@ def population_of(w):
 @cache
 def learnt_from(scenario):
     """Nobody who is known to fail, since all the forecasts wait for the population."""
-    from neurofront.imaging.steps import check_subject
+    from neurofront.imaging.checks import check_subject
 
     def is_sound(name):
         with suppress(InputError):

@@ -1,27 +1,32 @@
-"""A process that has imported the stages, and forks a worker for each job of a local run.
+"""Imports the stages once, and forks a worker for each job of a local run.
 
 Imports would otherwise be half of a slice's run. A job's command still starts and ends with its
-work, so Snakemake sees no difference. Without a standby, the command does the work itself.
+work, so Snakemake sees no difference. Without this server, the command does the work itself.
 """
 
+import fcntl
+import gc
 import json
 import os
 import select
 import signal
 import socket
+import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 
-ADDRESS_VARIABLE = "NEUROFRONT_STANDBY"
+from neurofront.workflow.folder import can_cache
+from neurofront.workflow.job import ADDRESS_VARIABLE
+
 # In the order in which a run needs them. Jobs are served between any two.
 _MODULES = (
     "neurofront.workflow.worker",
     "neurofront.config.schema",
     "nibabel",
-    "neurofront.imaging.stages",
-    "neurofront.imaging.checks",
+    "neurofront.imaging.steps",
     "scipy.sparse.csgraph",
     "neurofront.meshing.steps",
     "scipy.ndimage",
@@ -39,21 +44,15 @@ _ONE_THREAD = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"  # a 
 
 
 @contextmanager
-def standby() -> Iterator[None]:
-    """For the jobs that this process starts. Forking with these libraries is safe on Linux only."""
-    import subprocess
-    import tempfile
-    from contextlib import ExitStack
-
-    from neurofront.workflow.folder import can_cache
-
+def fork_server() -> Iterator[None]:
+    """Serve the jobs that this process starts. Only on Linux is it safe to fork these libraries."""
     with ExitStack() as stack:
         with suppress(OSError):
             if sys.platform == "linux" and can_cache():
                 # Only its owner can enter this folder, and so hand over work.
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="neurofront-"))
                 with socket.socket(socket.AF_UNIX) as listener:
-                    listener.bind(address := os.path.join(folder, "standby"))
+                    listener.bind(address := os.path.join(folder, "server"))
                     listener.listen()
                     process = subprocess.Popen(
                         [sys.executable, "-P", "-m", __name__, str(os.getpid())],
@@ -70,34 +69,26 @@ def standby() -> Iterator[None]:
         yield
 
 
-def hand_over(arguments: list[str]) -> int | None:
-    """The job's exit code, or None if no standby has taken it."""
-    parent, request = os.getppid(), [arguments, os.getcwd(), dict(os.environ)]
-    with socket.socket(socket.AF_UNIX) as connection:
-        try:
-            connection.connect(os.environ[ADDRESS_VARIABLE])
-            connection.sendall(json.dumps(request).encode() + b"\n")
-            if not connection.recv(1):
-                return None
-        except (KeyError, OSError):
-            return None
-        while not select.select([connection], [], [], 0.2)[0]:
-            if os.getppid() != parent:
-                return 1
-        return (connection.recv(1) or b"\x01")[0]  # nothing comes from a worker that was killed
+def expect_jobs() -> None:
+    """Let the server begin its imports now. It otherwise waits for the first job, if any comes."""
+    with suppress(KeyError, OSError), socket.socket(socket.AF_UNIX) as connection:
+        connection.connect(os.environ[ADDRESS_VARIABLE])
 
 
 def _serve(listener: socket.socket, parent: int) -> None:
-    waiting = list(_MODULES)
+    modules, has_imports = iter(_MODULES), False
     while os.getppid() == parent:
-        if select.select([listener], [], [], 0 if waiting else 0.05)[0]:
+        if select.select([listener], [], [], 0 if has_imports else 0.05)[0]:
+            has_imports = True
             with listener.accept()[0] as connection:
                 if not os.fork():
                     listener.close()
                     _work(connection)
-        elif waiting:
+        elif has_imports and (module := next(modules, None)):
             with suppress(Exception):  # the job that needs it will fail, and say why
-                import_module(waiting.pop(0))
+                import_module(module)
+        else:
+            has_imports = False
         with suppress(ChildProcessError):
             os.waitpid(-1, os.WNOHANG)
     os.unlink(address := listener.getsockname())  # the run was killed, and could not tidy up
@@ -105,8 +96,6 @@ def _serve(listener: socket.socket, parent: int) -> None:
 
 
 def _work(connection: socket.socket) -> None:
-    import fcntl
-
     try:
         arguments, folder, environment = json.loads(connection.makefile("rb").readline())
         # From here on, the end of the job's command raises SIGIO, which ends this process at once.
@@ -126,8 +115,6 @@ def _work(connection: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    import gc
-
     gc.set_threshold(100_000)
     # Workers get an empty input, so that the socket closes with this process.
     inherited = socket.socket(fileno=os.dup(0))
