@@ -17,7 +17,7 @@ test: $(VENV)/.installed-dev
 # As root, with Debian's slurm-wlm and munge.
 test-slurm: $(VENV)/.installed-dev
 	$(INSTALL) --editable '.[slurm]'
-	tests/workflow/with_slurm.sh $(BIN)/pytest tests/workflow -k slurm
+	tests/workflow/with_slurm.sh $(BIN)/pytest tests/workflow/test_slurm.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -127,22 +127,3 @@ def test_help_imports_no_heavy_library():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "pydantic", "snakemake"}
     assert all(name in done.stdout for name in ("demo", "run", "paper", "init"))
-
-
-@pytest.mark.skipif(
-    "LOOPBACK_SLURM" not in os.environ, reason="needs the Slurm of `make test-slurm`"
-)
-def test_three_subjects_through_slurm(study):
-    study.configure(dict.fromkeys("abc", study.labels), even=f"years: 8, {UNIFORM} alpha: 1}}")
-    quick = ["--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=2"]
-    done = study.run("--", "--profile", "slurm", *quick)
-    assert done.returncode == 0, done.stderr
-    for subject in "abc":
-        assert study.activation(subject, "even")[5, 5, 5] == pytest.approx(
-            logistic_time(1), abs=0.02
-        )
-    states = subprocess.check_output(
-        ["squeue", "--noheader", "--states=all", "--format=%T"], text=True
-    )
-    assert states.split() == ["COMPLETED"] * 15
-    assert "Nothing to do" in study.run().stdout

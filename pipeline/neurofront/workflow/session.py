@@ -25,7 +25,7 @@ from neurofront.visits.choose import visits_fault
 from neurofront.workflow import folder, overview
 from neurofront.workflow.calls import LONG_SETTINGS, PYTHON_VARIABLE, Setting, digest
 from neurofront.workflow.inputs import Checksums
-from neurofront.workflow.status import failure_cause, status_path
+from neurofront.workflow.status import fail_together, failure_cause, status_path
 
 # `neurofront run` names its file here: Snakemake's --configfile reads only some that we accept.
 CONFIG_VARIABLE = "NEUROFRONT_CONFIG"
@@ -168,6 +168,9 @@ class Session(logging.Filter):
             self._has_graph = True
         elif event == "job_info" and logs:
             status_path(logs[0]).unlink(missing_ok=True)
+        elif event == "group_error" and not interrupted.is_set():
+            stages = [job["log"] for job in fields["job_error_info"] if job["log"]]
+            fail_together(stages, fields["aux_logs"])
         elif event == "job_error" and logs and not interrupted.is_set():
             self._failures[logs[0]] = failure_cause(logs)
         return True

@@ -44,6 +44,16 @@ def failure_cause(logs: list[str]) -> str:
     )
 
 
+def fail_together(logs: list[list[str]], cluster_logs: list[str]) -> None:
+    """Give the other stages of a failed group its cause, since their outputs are deleted too."""
+    states = [read_status(own[0]).state for own in logs]
+    first = next((states.index(state) for state in ("failed", "running") if state in states), 0)
+    cause = failure_cause([*logs[first], *cluster_logs])
+    for own, state in zip(logs, states, strict=True):
+        if state != "failed":
+            write_status(own[0], Status("failed", cause=cause))
+
+
 def has_failed(folder: str) -> bool:
     """Whether a job that logs in a subject's own `logs` failed when it last ran."""
     statuses = (STATE / "jobs" / folder / "logs").glob("*.json")

@@ -215,6 +215,7 @@ def asking(need, section_in):
     return {
         "mem_mb": lambda w, attempt: need(section_in(w)).mem_mb * 2 ** (attempt - 1),
         "runtime": lambda w, attempt: need(section_in(w)).runtime * 2 ** (attempt - 1),
+        "stages_at_once": 1,  # see groups.smk
     }
 
 

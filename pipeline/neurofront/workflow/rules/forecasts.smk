@@ -20,6 +20,8 @@ rule write_visit:
         "sub-{subject}/logs/write_visit-{visit}.log",
     resources:
         **asking(needs.suvr, subject_in),
+    group:
+        images_group
     priority: 2
     message:
         "sub-{wildcards.subject} SUVR of visit {wildcards.visit}"
@@ -106,6 +108,8 @@ rule write_forecast:
     threads: lambda w: needs.forecast(pair_in(w)).threads
     resources:
         **asking(needs.forecast, pair_in),
+    group:
+        forecast_group
     priority: 4
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: forecast"
@@ -126,6 +130,8 @@ rule write_forecast_tables:
         "sub-{subject}/{scenario}/logs/write_forecast_tables.log",
     resources:
         **asking(needs.tables, scenario_in),
+    group:
+        forecast_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: tables"
@@ -148,6 +154,8 @@ rule write_fit_table:
         "sub-{subject}/{scenario}/logs/write_fit_table-{table}.log",
     resources:
         **asking(needs.tables, scenario_in),
+    group:
+        forecast_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: {wildcards.table}.tsv"
@@ -174,6 +182,8 @@ rule write_forecast_image:
         "sub-{subject}/{scenario}/logs/write_forecast_image.log",
     resources:
         **asking(needs.results, scenario_in),
+    group:
+        scenario_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: predicted scans"
@@ -203,6 +213,8 @@ rule write_activation_bounds:
         "sub-{subject}/{scenario}/logs/write_activation_bounds.log",
     resources:
         **asking(needs.results, scenario_in),
+    group:
+        scenario_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: intervals of the map"
@@ -242,6 +254,8 @@ rule write_light_results:
         scenario=light_scenarios(reports=True),
     resources:
         **asking(needs.tables, scenario_in),
+    group:
+        forecast_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: report"

@@ -20,6 +20,8 @@ rule write_anatomy:
         "sub-{subject}/logs/write_anatomy.log",
     resources:
         **asking(needs.anatomy, subject_in),
+    group:
+        images_group
     priority: 1
     message:
         "sub-{wildcards.subject} anatomy"
@@ -44,6 +46,8 @@ rule write_fibres:
         "sub-{subject}/logs/write_fibres.log",
     resources:
         **asking(needs.fibres, subject_in),
+    group:
+        images_group
     priority: 2
     message:
         "sub-{wildcards.subject} fibres"
@@ -68,6 +72,8 @@ rule write_suvr:
         "sub-{subject}/logs/write_suvr.log",
     resources:
         **asking(needs.suvr, subject_in),
+    group:
+        images_group
     priority: 2
     message:
         "sub-{wildcards.subject} SUVR"

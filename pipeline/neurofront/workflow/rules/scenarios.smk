@@ -20,6 +20,8 @@ rule write_domain:
         "sub-{subject}/logs/write_domain-{mesh}.log",
     resources:
         **asking(needs.domain, first_sharing),
+    group:
+        mesh_group
     priority: 3
     message:
         "sub-{wildcards.subject} {params.name.value}: mesh"
@@ -50,6 +52,8 @@ rule write_record:
     threads: lambda w: needs.record(member_in(w)).threads
     resources:
         **asking(needs.record, member_in),
+    group:
+        solve_group
     priority: 4
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: solve{params.place.value}"
@@ -95,6 +99,8 @@ rule write_maps:
         "sub-{subject}/{scenario}/logs/write_maps.log",
     resources:
         **asking(needs.results, scenario_in),
+    group:
+        scenario_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: maps"
@@ -140,6 +146,8 @@ rule write_report:
         "sub-{subject}/{scenario}/logs/write_report.log",
     resources:
         **asking(needs.results, scenario_in),
+    group:
+        scenario_group
     priority: 5
     message:
         "sub-{wildcards.subject} {wildcards.scenario}: report"

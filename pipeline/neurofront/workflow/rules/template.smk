@@ -48,6 +48,8 @@ rule write_setup:
         "template/{scenario}/logs/write_setup.log",
     resources:
         **asking(needs.results, on_template),
+    group:
+        setup_group
     priority: 3
     message:
         "template {wildcards.scenario}: set-up"
