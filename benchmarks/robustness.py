@@ -52,7 +52,9 @@ class Outcome:
         return self.error > self.limit or self.mean_error > _MEAN_LIMIT
 
 
-def solve(draw: Draw, folder: Path, estimate: bool, threads: int) -> tuple[Record, np.ndarray]:
+def solve(
+    draw: Draw, folder: Path, estimate: bool, threads: int, **more: Any
+) -> tuple[Record, np.ndarray]:
     """From image files, as a user's run does. Returns the times and the final c as images too."""
     affine = np.diag([draw.spacing] * 3 + [1])
 
@@ -82,6 +84,7 @@ def solve(draw: Draw, folder: Path, estimate: bool, threads: int) -> tuple[Recor
         "initial": initial | {"floor": draw.floor},
         "model": model | {"threshold": draw.threshold},
         "estimate_error": estimate,
+        **more,
     }
     if terms := draw.terms:
         codes = np.arange(1, terms.regions.max() + 1)

@@ -38,18 +38,18 @@ def make_case(shared: Path) -> Draw:
     return Draw(*anatomy, (8, 8), (0, 80), (0.45, 0.9), seed, 25, 0.5, terms=terms)
 
 
-def solved(draw: Draw, cores: int) -> tuple[dict, np.ndarray]:
+def solved(draw: Draw, cores: int, **settings: object) -> tuple[dict, np.ndarray]:
     with harness.scratch() as folder:
-        record, images = solve(draw, folder, False, cores)
+        record, images = solve(draw, folder, False, cores, **settings)
     return record.notes, images
 
 
 def compare_costs(draw: Draw, cores: int) -> None:
-    """In turns, so that a change in the machine's load shows in both."""
-    show("equation", "elements", "solves", "set-up (s)", "steps", "s per step")
-    for each in (replace(draw, terms=None), draw) * 3:
-        notes = solved(each, cores)[0]
-        sizes = notes["elements"], notes["check"]["solves"], notes["setup_seconds"], notes["steps"]
+    """On the agglomerates, and in turns, so that a change in the machine's load shows in both."""
+    show("equation", "elements", "set-up (s)", "steps", "s per step")
+    for each in (replace(draw, terms=None), draw) * 2:
+        notes = solved(each, cores, solver={"degree": 2})[0]
+        sizes = notes["elements"], notes["setup_seconds"], notes["steps"]
         show("every term" if each.terms else "plain", *sizes, notes["stepping_seconds"] / sizes[-1])
 
 
@@ -59,7 +59,7 @@ def compare_maps(draw: Draw, shared: Path, kept: Path, cores: int) -> None:
             np.save(path, voxel_solution(shared, draw, refine, int(5 * refine * draw.years)))
     one, two = (np.load(kept / f"terms{refine}.npy") for refine in (1, 2))
     notes, (times, final) = solved(draw, cores)
-    show(notes["check"], *notes["warnings"])
+    show(notes["elements"], notes["seconds"], notes["check"], *notes["warnings"])
     for title, expected in (
         ("refine 2", two[0]),
         ("extrapolated", extrapolate(one[0], two[0], 2, draw.years)),

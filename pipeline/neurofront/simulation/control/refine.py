@@ -52,9 +52,9 @@ def _finer_where(suspect: np.ndarray, case: Case, domain: Domain, scheme: Scheme
     degree, size = scheme.degree, np.bincount(domain.element)
     small = suspect[size > 2].sum() < _WORTHWHILE * suspect.sum()
     if small and degree < _HIGHEST_DEGREE[2]:
-        split = _split(domain, suspect > 0)
-        if split.elements <= room(case, scheme, 2, degree + 1):
-            return split, scheme.refined_slice(degree + 1)
+        smaller = split(domain, suspect > 0)
+        if smaller.elements <= room(case, scheme, 2, degree + 1):
+            return smaller, scheme.refined_slice(degree + 1)
     priority = suspect + 1e-12 * _with_neighbours(domain, suspect > 0)
     order = np.argsort(-priority, kind="stable")[: np.count_nonzero(priority)]
     count = domain.elements + np.cumsum(_shares(size)[order] - 1)
@@ -62,7 +62,7 @@ def _finer_where(suspect: np.ndarray, case: Case, domain: Domain, scheme: Scheme
     chosen[order[count <= room(case, scheme, 2, degree)]] = True
     if suspect[chosen & (size > 1)].sum() < _WORTHWHILE * suspect.sum():
         return None
-    return _split(domain, chosen), scheme.refined_slice(degree)
+    return split(domain, chosen), scheme.refined_slice(degree)
 
 
 def _with_neighbours(domain: Domain, chosen: np.ndarray) -> np.ndarray:
@@ -76,7 +76,8 @@ def _shares(size: np.ndarray) -> np.ndarray:
     return np.where(size < 1.7 * _PARTS, size, _PARTS)
 
 
-def _split(domain: Domain, chosen: np.ndarray) -> Domain:
+def split(domain: Domain, chosen: np.ndarray) -> Domain:
+    """With each chosen element in several parts."""
     size, element = np.bincount(domain.element), domain.element.copy()
     shares = _shares(size)
     single, joined = chosen & (shares == size), chosen & (shares < size)

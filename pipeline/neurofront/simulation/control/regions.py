@@ -7,10 +7,14 @@ import numpy as np
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.steps import segregate
 from neurofront.simulation.case import Case
+from neurofront.simulation.control.lengths import steep_width, widths
+from neurofront.simulation.control.refine import split
+
+_FEW = 0.01  # of the elements
 
 
 def following_regions(case: Case, domain: Domain) -> Domain:
-    """As many elements as before, unless the regions have more pieces than that.
+    """About as many elements as before, unless the regions have more pieces than that.
 
     A polynomial cannot keep a source on one side of a border.
     """
@@ -23,4 +27,7 @@ def following_regions(case: Case, domain: Domain) -> Domain:
     if (own[element] != zones).any():
         cells = domain.neighbours, domain.tissue, domain.label, domain.volume
         element = segregate(*cells, domain.elements, domain.cubes, zones).astype(np.int64)
-    return replace(domain, element=element, zones=zones)
+    domain = replace(domain, element=element, zones=zones)
+    # A small region rounds to few elements, and one that is too wide would slow every step.
+    wide = widths(case, domain) > steep_width("standard")
+    return split(domain, wide) if 0 < wide.mean() <= _FEW else domain
