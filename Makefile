@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slurm lint paper docs
+.PHONY: demo test test-quick test-slurm lint paper docs
 
 demo: $(VENV)/.installed
 	$(BIN)/neurofront demo
@@ -12,7 +13,10 @@ paper: $(VENV)/.installed
 	$(BIN)/neurofront paper
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+test-quick: $(VENV)/.installed-dev
+	$(PYTEST) -m 'not slow'
 
 # As root, with Debian's slurm-wlm and munge.
 test-slurm: $(VENV)/.installed-dev
