@@ -22,7 +22,7 @@ class Rates(NamedTuple):
     The exact solution stays within (0, 1) if `constant` is at least 0, and the sum of the three is
     at most 0.
 
-    Parameters
+    Attributes
     ----------
     constant, linear, quadratic : float or (points,) array
         Per time. The solver makes an array read-only, and skips it if it is returned again.
