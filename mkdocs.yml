@@ -48,6 +48,7 @@ nav:
   - How-to guides:
       - Run cohorts and clusters: docs/cohorts.md
       - Use the solver alone: docs/polyfk.md
+      - Add capacity, clearance or connections: docs/terms.md
       - Recompute the paper: docs/paper.md
       - Contribute: CONTRIBUTING.md
   - Reference:

@@ -31,14 +31,18 @@ TABLE = blocks(ROOT / "docs/forecasts.md", "csv")[0]
 CONFIGS = {path.name: path.read_text() for path in sorted((ROOT / "data/examples").iterdir())} | {
     f"{page.name}-{n}": text for page in PAGES for n, text in enumerate(blocks(page, "yaml"), 1)
 }
-DOCSTRINGS = [
-    example
-    for package in (neurofront, polyfk)
-    for name in package.__all__
-    if inspect.isclass(public := getattr(package, name)) or inspect.isfunction(public)
-    for example in doctest.DocTestFinder().find(public, f"{package.__name__}.{name}", globs={})
-    if example.examples
-]
+
+
+def docstring_examples(package):
+    """Each may use the package's public names."""
+    names = {name: getattr(package, name) for name in package.__all__}
+    for name, public in names.items():
+        if inspect.isclass(public) or inspect.isfunction(public):
+            found = doctest.DocTestFinder().find(public, f"{package.__name__}.{name}", globs=names)
+            yield from (each for each in found if each.examples)
+
+
+DOCSTRINGS = [*docstring_examples(neurofront), *docstring_examples(polyfk)]
 
 
 def completed(text):

@@ -19,6 +19,7 @@ def test_cohort_lists_successes_and_failures(make_case, tmp_path):
         Outcome("010", None, "done"),
         Outcome("011", "test", "done"),
     ]
+    (tmp_path / "sub-007/test/report.html").touch()
     write_cohort(tmp_path, rows)
     table = neurofront.load(tmp_path).tables["cohort"]
     assert list(table["subject"]) == ["007", "NA", "010", "011"]
