@@ -13,6 +13,7 @@ from neurofront.imaging.anatomy.lookup import GREY, WHITE
 from neurofront.meshing.formats.fenics import read_dolfin_hdf5, read_dolfin_xml
 from neurofront.meshing.formats.side_files import is_dolfin_xml
 from neurofront.meshing.formats.xdmf import read_xdmf
+from neurofront.phrases import listing
 
 _CORNERS = {"tetra": 4, "triangle": 3}
 _OTHER_SOLIDS = ("hexahedron", "wedge", "pyramid", "polyhedron", "voxel", "prism")
@@ -111,5 +112,4 @@ def tagged_tissue(source: UserMesh, tags: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def describe_tags(values: np.ndarray) -> str:
-    codes = np.unique(values).astype(int)
-    return ", ".join(map(str, codes[:12])) + (", ..." if len(codes) > 12 else "")
+    return listing(np.unique(values).astype(int), 12, ", ")
