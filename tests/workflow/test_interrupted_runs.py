@@ -10,6 +10,8 @@ import numpy as np
 import psutil
 import pytest
 
+from neurofront.workflow.fork_server import expect_jobs, fork_server
+
 SEED = (
     "preset: parkinson, years: 20, model: {d_axn: 0}, slice: {axis: x, at: 15}, "
     "initial: {centre: [15, 6, 6]}"
@@ -115,3 +117,18 @@ def test_forked_jobs_end_with_their_run_and_give_the_same_map(study):
     forked = study.activation("a", "s")
     assert study.run("--", MAP, "--forceall").returncode == 0
     np.testing.assert_array_equal(forked, study.activation("a", "s"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked on Linux only")
+def test_the_fork_server_imports_no_stage_until_jobs_are_expected():
+    with fork_server():
+        server = max(psutil.Process().children(), key=psutil.Process.create_time)
+
+        def has_numpy():
+            return any("numpy" in library.path for library in server.memory_maps())
+
+        until(lambda: server.cpu_times().user > 0 and server.status() == psutil.STATUS_SLEEPING)
+        time.sleep(1)
+        assert not has_numpy()
+        expect_jobs()
+        until(has_numpy)
