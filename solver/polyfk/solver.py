@@ -299,8 +299,9 @@ class Solver:
         if not active.any():
             return guess, indicator
         theta, secant = method.theta, method.stepping == "secant"
+        # An Euler step makes a front early, so a first repeat keeps the second order.
         sudden = (outlook.speed or 0) * dt > _SUDDEN
-        if method.stabilise and (now.steps < _EULER_STEPS or effort.rejections or sudden):
+        if method.stabilise and (now.steps < _EULER_STEPS or effort.rejections > 1 or sudden):
             theta, secant = 1.0, False
         step = Step(
             self.discretisation, now.w, Interval(now.time, dt, theta, secant), active, stabiliser

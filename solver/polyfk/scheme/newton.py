@@ -55,7 +55,7 @@ class Newton:
         except NotConverged:
             if not self._local or effort.rejections:
                 raise
-        # The shortcut must not cost a step: its repeat is first order, and makes the front early.
+        # The shortcut must not cost a step: its repeat has more viscosity.
         return self._iterate(step, guess, effort, local=False)
 
     def _iterate(self, step: Step, guess: np.ndarray, effort: Effort, local: bool) -> np.ndarray:
