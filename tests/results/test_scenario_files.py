@@ -140,3 +140,10 @@ def test_text_stays_text_in_tables(tmp_path):
     table = pd.read_csv(tmp_path / "t.tsv", sep="\t")
     assert list(table["a"]) == ['tab and "line"', "'=1+1"]
     assert table["b"][0] == -1.5
+
+
+def test_meshio_reads_the_mesh(make_case):
+    case = make_case()
+    mesh = meshio.read(case.write_maps() / "mesh.vtu")
+    assert np.array_equal(mesh.cells[0].data, case.domain.cells)
+    assert np.array_equal(mesh.cell_data["element"][0], case.domain.element)

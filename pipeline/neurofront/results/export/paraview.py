@@ -24,6 +24,7 @@ _TOPOLOGIES = {
 }
 _VTK_TYPES = {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12}
 _CHUNK = 65536  # rows
+_TRACE = 1e-4  # a concentration
 
 
 def write_mesh(path: Path, domain: Domain, record: Record) -> None:
@@ -39,13 +40,15 @@ def write_mesh(path: Path, domain: Domain, record: Record) -> None:
         mesh.GetCellData().AddArray(array)
     writer = vtkXMLUnstructuredGridWriter()
     writer.SetInputData(mesh)
-    writer.SetDataModeToBinary()
+    writer.SetDataModeToAppended()
+    writer.EncodeAppendedDataOff()  # base 64 would add a third
     writer.SetCompressionLevel(1)  # several times as fast as the default, and a little larger
     writer.SetBlockSize(2**20)
     writer.WriteToOutputStringOn()  # so that a full disk is an OSError
     writer.Write()
     with atomic(path) as scratch:
-        scratch.write_text(writer.GetOutputString(), encoding="ascii")
+        content = writer.GetOutputString()  # bytes, unless they happen to be valid text
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def write_solution(path: Path, domain: Domain, record: Record) -> None:
@@ -100,8 +103,9 @@ def _cell_data(domain: Domain, record: Record) -> dict[str, np.ndarray]:
 
 
 def _shorten(values: np.ndarray) -> np.ndarray:
-    """Keep 16 significant bits: the rest is far below the solver's error, and can't compress."""
-    return (values.astype(np.float32).view(np.uint32) & np.uint32(0xFFFFFF00)).view(np.float32)
+    """Keep 16 significant bits, or 8 of a trace: the rest is below the solver's error."""
+    kept = np.where(values < _TRACE, np.uint32(0xFFFF0000), np.uint32(0xFFFFFF00))
+    return (values.astype(np.float32).view(np.uint32) & kept).view(np.float32)
 
 
 def _store(file: h5py.File, name: str, values: np.ndarray) -> h5py.Dataset:
