@@ -26,7 +26,7 @@ SEED = (5, -41, -54)
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    peak_mb: float  # of all of the command's processes together
+    peak_mb: float  # of all of the command's processes together, with each shared page counted once
     processor_seconds: float
 
 
@@ -82,15 +82,21 @@ def measure(*command: object) -> Cost:
             try:
                 parent = psutil.Process(process.pid)
                 family = [parent, *parent.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                peak = max(peak, sum(_own_memory(member) for member in family))
             except psutil.Error:
                 pass  # one of them has just ended
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0.2)
+                process.wait(0.5)
         if process.returncode:
             log.seek(0)
             raise subprocess.SubprocessError(f"{command} failed:\n{log.read()}")
         return Cost(time.perf_counter() - began, peak / 1e6, _processor_seconds() - used)
+
+
+def _own_memory(process: psutil.Process) -> int:
+    """Only Linux divides the shared pages among their users."""
+    memory = process.memory_full_info()
+    return getattr(memory, "pss", memory.rss)
 
 
 def _processor_seconds() -> float:
