@@ -25,7 +25,7 @@ _SHARP_WIDTH = 1.5  # in tails: wider 3D elements smooth an image's edges, which
 _LEAST_UPTAKE = 0.05  # of the threshold
 _MARKED = 0.9  # of the jumps' estimate
 _MEAN_LIMIT = 0.01  # on a final regional mean, which is checked where the equation has terms
-_MEAN_SAFETY = {2: 2.0, 3: 1.5}
+_MEAN_SAFETY = {2: 3.5, 3: 1.5}
 _LEAST_DOUBT = 0.005  # in w: about what the steps leave, however fine the elements
 
 
