@@ -8,6 +8,7 @@ elements   the same with 20,000 elements
 mni        labels at 1 mm
 half       those labels with each voxel cut into 8 of 0.5 mm, which by default gives 1 mm cells
 half-cells the same with `mesh.resolution: 0.5`: 8 times the cells too; allow 13 GB
+threads    the 2 mm brain at `standard` on one core and on `--cores`; it needs an idle machine
 """
 
 from pathlib import Path
@@ -51,12 +52,27 @@ def subject_of(case: str, shared: Path, folder: Path) -> dict[str, Any]:
     return subject
 
 
+def compare_threads(shared: Path, folder: Path, cores: int) -> None:
+    """The serial share is the one that Amdahl's law needs to explain the gain."""
+    case = subject_of("base", shared, folder), harness.reference_scenario(SEED, None), folder
+    runs = [harness.run_neurofront(*case, count) for count in (1, cores)]
+    parts = {
+        name: [run.summary[f"{name}_seconds"] for run in runs] for name in ("setup", "stepping")
+    }
+    show("part", "one core (s)", f"{cores} cores (s)", "serial share")
+    for name, (one, more) in (parts | {"whole run": [run.cost.seconds for run in runs]}).items():
+        show(name, one, more, (cores * more / one - 1) / (cores - 1) if cores > 1 else 1)
+    show("peak MB", *(run.cost.peak_mb for run in runs))
+
+
 def main() -> None:
-    given = harness.parser(__doc__, list(MESHES)).parse_args()
+    given = harness.parser(__doc__, [*MESHES, "threads"]).parse_args()
     with harness.scratch() as folder:
         harness.warm_up(given.shared, False, "standard", folder, given.cores)
+        if "threads" in given.only:
+            compare_threads(given.shared, folder, given.cores)
         show(*COLUMNS)
-        for case in given.only:
+        for case in (name for name in given.only if name in MESHES):
             scenario = harness.reference_scenario(SEED, None, mesh=MESHES[case])
             subject = subject_of(case, given.shared, folder)
             run = harness.run_neurofront(subject, scenario, folder, given.cores)
