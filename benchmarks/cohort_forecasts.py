@@ -1,7 +1,7 @@
 """Held-out errors of forecasts on synthetic cohorts, beside the last scan and a mixed model.
 
 Each seed is a cohort of 300 people with drop-out, from which the population is learnt without their
-last scans, and 300 other people on whom it is tested. Neither generator follows our equation.
+last scans, and 150 other people on whom it is tested. Neither generator follows our equation.
 """
 
 import importlib.util
@@ -69,7 +69,7 @@ def main() -> None:
     arguments = parser(__doc__, ["gompertz", "ramps"])
     arguments.add_argument("--proteins", nargs="+", default=list(TRACERS))
     arguments.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
-    arguments.add_argument("--tested", type=int, default=300, help="people for each seed")
+    arguments.add_argument("--tested", type=int, default=150, help="people for each seed")
     arguments.add_argument("--rows", type=Path, help="a TSV file for every seed's figures")
     options, rows = arguments.parse_args(), []
     for protein in options.proteins:

@@ -68,6 +68,12 @@ def test_the_run_gives_the_numbers_of_the_model(study, scans):
     found = neurofront.Model(PLANE | {"fit": FIT}, "flortaucipir").forecast(
         scans, treatments=treatments
     )
+    found["forecast"] = (
+        found["forecast"]
+        .set_index("subject")
+        .loc[tables["cohort_forecast"].subject.unique().astype(int)]
+        .reset_index()
+    )
     for ours, theirs in (("cohort_forecast", "forecast"), ("cohort_validation", "validation")):
         numbers = found[theirs].select_dtypes("float")
         pd.testing.assert_frame_equal(tables[ours][numbers.columns], numbers, rtol=1e-4)

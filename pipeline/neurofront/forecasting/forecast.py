@@ -37,18 +37,23 @@ class Fitted:
     warnings: list[str]
     began: float
 
-    def fields(self, states: np.ndarray) -> np.ndarray:
-        """(scans, voxels), from the regional `states` at the scans before the scenario's end."""
-        count = np.searchsorted(self.person.series.years, 0.999 * self.person.scenario.years)
-        solved = [None] * count if self.solved is None else self.solved
-        own = self.brain, self.person
-        return np.array([fields.field_at(*own, k, states[k], solved[k]) for k in range(count)])
+    def outset(self, years: np.ndarray, estimate: np.ndarray) -> tuple[Outset, np.ndarray]:
+        """What polyfk solves, from the regional `estimate` (years, regions); and its first voxels.
 
-    def outset(self, at_scans: np.ndarray) -> Outset:
-        """What polyfk solves for the maps: from the last of these fields, at the fitted rates."""
+        It begins at the latest scan before the scenario's end.
+        """
+        person, end = self.person, self.person.scenario.years
+        scans = person.series.years[person.series.years < 0.999 * end]
+        states, equation = estimate[np.searchsorted(years, scans)], person.forecast_equation
         rates = self.posterior.likelihood.rates(self.posterior.mean[None])
-        equation = self.person.forecast_equation
-        return fields.make_outset(self.brain, self.person, at_scans, rates, equation)
+        if rates.source.any():
+            last = estimate[np.abs(years - end).argmin()]
+            states[-1], rates = equation.without_source(states[-1], last, rates, scans[-1], end)
+        solved = [None] * len(scans) if self.solved is None else self.solved
+        at_scans = np.array(
+            [fields.field_at(self.brain, person, k, c, solved[k]) for k, c in enumerate(states)]
+        )
+        return fields.make_outset(self.brain, person, at_scans, rates, equation), at_scans[-1]
 
 
 def fit_subject(brain: Brain, person: Person, given: Population | None = None) -> Fitted:
@@ -66,7 +71,6 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
     scenario, seen, series, first = person.scenario, person.seen, person.series, person.readings[0]
     observed, (years, roles) = seen.observed, _timeline(person)
     at_visits = np.searchsorted(years, seen.years)
-    at_scans = at_visits[: len(series.years)]
     union = np.full(len(first.values), np.nan)
     union[seen.chosen] = baselines.first_values(series)
     composite = find_composite(
@@ -92,7 +96,7 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
     growth = posterior.mean[posterior.likelihood.at["growth"]].item() * series.equation.alpha.max()
     has_fronts = growth * (scenario.years - series.years[-1]) > FORECAST_GROWTH
     if fields.needs_full_solves(person) or (has_fronts and maps):
-        change, more = _full_solve_less_regional(fitted, years, found, at_scans)
+        change, more = _full_solve_less_regional(fitted, years, found)
         found, happened = (_shifted(p, change, series.span, weights) for p in (found, happened))
         if "untreated" in others:
             others["untreated"] += series.span * change
@@ -116,7 +120,11 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
             seeded, brain.sites, person.readings[-1 - bool(is_held)].concentration
         )
         remarks += more
-    c, threshold, latest = found.concentration, scenario.model.threshold, at_scans[-1]
+    c, threshold, latest = (
+        found.concentration,
+        scenario.model.threshold,
+        at_visits[len(series.years) - 1],
+    )
     now = c[latest][:, observed]
     index = np.full(len(brain.sites.codes) + 1, -1, np.int16)
     index[seen.chosen[observed]] = np.arange(observed.sum())
@@ -171,19 +179,18 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
 def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, Outset]:
     """The initial condition of the maps, and what turns their fields into predicted scans."""
     person, interpolation = fitted.person, fields.interpolation_for(fitted.brain, fitted.person)
-    rows = np.searchsorted(forecast.years, person.series.years)
-    at_scans = fitted.fields(forecast.concentration[1, rows])
-    reading, region = person.readings[len(at_scans) - 1], interpolation.region
+    outset, start = fitted.outset(forecast.years, forecast.concentration[1])
+    reading, region = person.readings[len(outset.years) - 1], interpolation.region
     span = np.where(forecast.voxel_region >= 0, person.series.span[region], 0.0)
     # Elsewhere a scan shows no protein: an image stays as it is, and a table says nothing.
     offset = np.where(span > 0, 0.0, np.nan)
     if person.series.exact_start:
         span, offset = np.ones(len(span)), np.zeros(len(span))
     elif reading.image is not None:
-        offset = reading.image - span * at_scans[-1]
+        offset = reading.image - span * start
     scan = np.array([offset, span], np.float32)
     nearest = region[interpolation.source].astype(np.int16)
-    return replace(forecast, voxel_scale=scan, voxel_nearest=nearest), fitted.outset(at_scans)
+    return replace(forecast, voxel_scale=scan, voxel_nearest=nearest), outset
 
 
 def _timeline(person: Person) -> tuple[np.ndarray, list[str]]:
@@ -220,11 +227,11 @@ def _fit_warnings(fitted: Fitted) -> list[str]:
 
 
 def _full_solve_less_regional(
-    fitted: Fitted, years: np.ndarray, regional: Prediction, at_scans: np.ndarray
+    fitted: Fitted, years: np.ndarray, regional: Prediction
 ) -> tuple[np.ndarray, list[str]]:
     """What polyfk adds to each region's concentration after the latest scan, and its warnings."""
     estimate = regional.concentration[:, 0]
-    outset = fitted.outset(fitted.fields(estimate[at_scans]))
+    outset = fitted.outset(years, estimate)[0]
     later, change = years > fitted.person.series.years[-1], 0 * estimate
     warnings: list[str] = []
     if later.any():

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from neurofront.inference.baselines import fit_mixed_model, scan_sums
-from neurofront.inference.population import BURDENS, REGIONAL_MEANS, Population
+from neurofront.inference.population import ACTIVITY, BURDENS, REGIONAL_MEANS, Population
 from neurofront.inference.posterior import Estimate, Posterior, converge, fit_person, squares
 from neurofront.inference.prediction import Z
 from neurofront.inference.prior import assumed_mean_sd, make_prior, mean_correlation, total
@@ -23,7 +23,7 @@ _ROUNDS, _FINAL_ROUNDS, _EARLY_PEOPLE = 10, 2, 300  # the earlier rounds read on
 _ROUGH_ROUNDS = 3
 _ASSUMED = "loss", "start"
 _PRIOR_WEIGHT = 3.0  # of a built-in variance or of the built-in shares, in observations
-_WHOLE_MEAN_SD = {"healthy": 0.6, "drift": 1.0, "start": 0.0, "uneven": 0.0}  # over the regional
+_WHOLE_MEAN_SD = {"healthy": 0.6, "drift": 0.15, "start": 0.0, "uneven": 0.0}  # over the regional
 _LONGEST = 1.0  # of a Newton step: the means of rates and patterns act nonlinearly
 
 
@@ -81,7 +81,7 @@ def learn_population(
 
 
 class _Means:
-    """Those of each regional effect, then of growth in each class, then of the other rates."""
+    """Those of each regional effect, then of the source and growth in each class, then of the other rates."""
 
     def __init__(self, cohort: Sequence[Series], usual: Population) -> None:
         self.names = tuple(dict.fromkeys(name for series in cohort for name in series.names))
@@ -101,9 +101,10 @@ class _Means:
             for name in REGIONAL_MEANS
         ]
         classes = np.arange(len(BURDENS))
-        blocks.append(0.8**2 + 0.6**2 * np.exp(-((classes[:, None] - classes) ** 2) / 8))
+        smooth = 0.8**2 + 0.6**2 * np.exp(-((classes[:, None] - classes) ** 2) / 8)
+        blocks += [smooth * np.outer(ACTIVITY, ACTIVITY) * usual.sd["source"] ** 2, smooth]
         self._variance = block_diag(*blocks, np.diag([usual.sd[name] ** 2 for name in RATES[1:]]))
-        self._rates = len(REGIONAL_MEANS) * count
+        self._rates = len(REGIONAL_MEANS) * count + len(BURDENS)
         self._usual = np.r_[np.zeros(self._rates), usual.growth, np.zeros(len(RATES) - 1)]
         self._values, self._errors = self._usual.copy(), self._variance
         self._score, self._information = 0 * self._usual, 0 * self._variance
@@ -114,9 +115,10 @@ class _Means:
         columns = {name: posterior.white[:, at[name]] for name in REGIONAL_MEANS}
         columns["start"] = columns["start"] * prior.pattern_slope
         rates = posterior.white[:, at["rates"]] * fitted
-        white = np.hstack([*columns.values(), rates[:, :1] * prior.classes, rates[:, 1:]])
+        source = posterior.white[:, at["source"]] * fitted[0] * prior.classes
+        white = np.hstack([*columns.values(), source, rates[:, :1] * prior.classes, rates[:, 1:]])
         own = [self.places[person] + k * count for k in range(len(columns))]
-        places = np.concatenate([*own, np.arange(self._rates, len(self._usual))])
+        places = np.concatenate([*own, np.arange(len(columns) * count, len(self._usual))])
         design = np.zeros((len(white), len(self._usual)))
         design[:, places] = white
         self._score += posterior.white_residual @ design
@@ -127,8 +129,9 @@ class _Means:
         gain = np.linalg.inv(np.eye(len(variance)) + variance @ information)
         step = gain @ (variance @ self._score + self._usual - self._values)
         step = np.clip(step, -_LONGEST, _LONGEST)
-        if not number:  # the rates mean little until the levels are right
-            step[self._rates :] = 0
+        if not number:  # the rates and the mean healthy level wait for the patterns and the shares
+            step[self._rates - len(BURDENS) :] = 0
+            step[: len(self.names)] -= step[: len(self.names)].mean()
         # Each person's linearisation lags a round behind, so the logarithms would swing.
         step[self._rates + len(BURDENS) :] /= max(number - 1, 1)
         self._values += step
@@ -153,7 +156,13 @@ class _Means:
         }
         growth, others = np.split(values[self._rates :], [len(BURDENS)])
         rates = dict(zip(RATES[1:], others.tolist(), strict=True))
-        return replace(old, regions=regions, growth=growth.tolist(), log_rates=rates)
+        return replace(
+            old,
+            regions=regions,
+            growth=growth.tolist(),
+            source=values[: self._rates][-len(BURDENS) :].tolist(),
+            log_rates=rates,
+        )
 
     def intervals(self, shares: np.ndarray) -> dict[str, dict[str, float]]:
         """Of the mean factors on the rates. That of growth is weighted by what there is to grow."""

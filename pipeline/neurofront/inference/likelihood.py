@@ -36,7 +36,11 @@ class Likelihood:
 
     def rates(self, latent: np.ndarray) -> Rates:
         growth = latent[:, self.at["growth"]] + latent[:, self.at["uneven"]]
-        return Rates(growth, *np.exp(latent[:, self.at["rates"]][:, 1:]).T)
+        return Rates(
+            growth,
+            *np.exp(latent[:, self.at["rates"]][:, 1:]).T,
+            latent[:, self.at["source"].start],
+        )
 
     def advance(self, c: np.ndarray, rates: Rates, begin: float, end: float) -> np.ndarray:
         """What lies below the healthy level or above the ceiling stays as it is."""
@@ -46,12 +50,11 @@ class Likelihood:
     def states(self, latent: np.ndarray) -> np.ndarray:
         """The regional equation's concentration at each scan, (scans, rows, regions)."""
         years, rates = self.series.years.tolist(), self.rates(latent)
-        loss, onset, source = (latent[:, self.at[name]] for name in ("loss", "onset", "source"))
+        loss, onset = latent[:, self.at["loss"]], latent[:, self.at["onset"]]
         states = [latent[:, self.at["start"]]]
         for k in range(len(years) - 1):
             c = self.advance(states[-1], rates, years[k], years[k + 1])
-            new = onset[:, k, None] + source * (years[k + 1] - years[k])
-            states.append(c * (1 + loss[:, k, None]) + new * self.onset_pattern)
+            states.append(c * (1 + loss[:, k, None]) + onset[:, k, None] * self.onset_pattern)
         return np.array(states)
 
     def state_derivatives(self, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

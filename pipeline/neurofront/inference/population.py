@@ -16,6 +16,8 @@ from neurofront.inference.series import SPATIAL
 FORMAT_VERSION = 1
 # The mean concentrations of the classes into which people fall at their first scan.
 BURDENS = np.array([0.0, 0.02, 0.05, 0.11, 0.22, 0.4, 0.62, 0.85])
+# How far the source can differ from 0 in each class: a brain without protein seldom gains any.
+ACTIVITY = np.sqrt(np.clip(BURDENS / 0.15, 0.02, 1))
 # Each region's mean among people of an effect, with the SD of what is assumed before learning.
 REGIONAL_MEANS = {"healthy": 0.09, "start": 0.7, "uneven": 0.2, "drift": 0.002}
 _SHARES = (0.4, 0.08, 0.08, 0.1, 0.12, 0.11, 0.08, 0.03)
@@ -34,6 +36,7 @@ class Population:
     sd: dict[str, float]  # of each random effect among people
     shares: list[float]  # of the classes of burden
     growth: list[float]  # the mean factor on alpha in each class
+    source: list[float]  # the mean source in each class, a year
     log_rates: dict[str, float]  # the mean logarithms of the factors on the other rates
     people: int = 0  # from whom it was learnt; 0 if it is built in
     followed: int = 0  # those of them with two scans or more
@@ -72,7 +75,7 @@ class Population:
         if not (
             usual.sd.keys() <= self.sd.keys()
             and usual.log_rates.keys() <= self.log_rates.keys()
-            and len(self.shares) == len(self.growth) == len(BURDENS)
+            and len(self.shares) == len(self.growth) == len(self.source) == len(BURDENS)
             and min(*self.sd.values(), *self.shares) >= 0
             and all(len(fit) == 6 for fit in self.mixed_model.values())
         ):
@@ -91,11 +94,12 @@ def built_in(protein: str | None, is_suvr: bool, spread: float = 0.0) -> Populat
     sd = {
         **effect("healthy", 0.04 * is_suvr, 0.04 * is_suvr),
         **effect("drift", 0.003 * is_suvr, 0.002 * is_suvr),
-        **effect("start", 0.3 if protein == "amyloid" else 0.55, 0.35),
+        **effect("start", 0.3 if protein == "amyloid" else 0.55, 0.6),
         **effect("uneven", 0.25, 0.0),
         **effect("noise", 0.03 if is_suvr else 0.018, 0.0),
         "shift": 0.02 if is_suvr else 0.008,
         "growth": max(spread, _GROWTH_SD),
+        "source": 0.015 * is_suvr,
         "transport": 1.4,
         "connectome": 1.4,
         "clearance": 1.0,
@@ -103,4 +107,6 @@ def built_in(protein: str | None, is_suvr: bool, spread: float = 0.0) -> Populat
     }
     rates = dict.fromkeys(("transport", "connectome", "clearance"), 0.0)
     unit = "SUVR" if is_suvr else "concentration"
-    return Population(protein, unit, sd, list(_SHARES), [1.0] * len(BURDENS), rates)
+    return Population(
+        protein, unit, sd, list(_SHARES), [1.0] * len(BURDENS), [0.0] * len(BURDENS), rates
+    )

@@ -18,9 +18,9 @@ from scipy.linalg import lapack
 from neurofront.inference.prior import Event, Prior, total
 
 _MOST_STEPS = 30
-_SETTLED = 0.05  # the change of a prediction, in noise SDs; the same share of a factor's logarithm
+_SETTLED = 0.1  # the change of a prediction, in noise SDs; the same share of a factor's logarithm
 _NOISE_TAILS, _SCAN_TAILS = 4.0, 30.0  # of the person's factor on the noise, and of each scan's
-_SUSPECT = -1.5  # the log odds from which an event gets a fit of its own
+_SUSPECT = -1.0  # the log odds from which an event gets a fit of its own
 _MOST_EVENTS = 3
 _CLEAR = 2.0  # posterior SDs
 _LEAST_NOISE = 0.5  # the factor for SUVRs, whose noise no scanner escapes
@@ -91,11 +91,14 @@ class Posterior:
         """Each value's distance from what all the others predict, in its SDs."""
         return self.weights / np.linalg.norm(self._whiten, axis=0)
 
-    @property
+    @cached_property
     def is_falling(self) -> bool:
-        """Whether the scans leave no doubt that growth is negative."""
-        growth = self.likelihood.at["growth"].start
-        return bool(self.mean[growth] < -_CLEAR * np.sqrt(self.covariance[growth, growth]))
+        """Whether the scans leave no doubt that growth and the source together remove protein."""
+        at, pick = self.likelihood.at, np.zeros(self.likelihood.size)
+        start = np.clip(self.estimate.latent[at["start"]], 0, 1)
+        pick[at["growth"]] = np.mean(self.likelihood.series.equation.alpha * start * (1 - start))
+        pick[at["source"]] = 1
+        return bool(pick @ self.mean < -_CLEAR * np.sqrt(pick @ self.covariance @ pick))
 
     def evidence(self, lacking: float) -> float:
         """The log probability of the scans, the factors and the events, up to a constant.

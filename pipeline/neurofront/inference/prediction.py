@@ -7,12 +7,13 @@ import numpy as np
 
 from neurofront.inference.likelihood import Likelihood
 from neurofront.inference.posterior import Posterior
-from neurofront.inference.prior import total
+from neurofront.inference.prior import OUTLIER_SD, OUTLIER_SHARE, total
 from neurofront.inference.regional_equation import RegionalEquation
 
 DRAWS = 200
 LEVELS = (0.05, 0.95)  # every interval holds 90%
 Z = 1.6448536  # in a normal distribution's SDs
+_SOURCE_YEARS = 4.0  # over which a person's source returns to the population's, by a factor of e
 _UNSTEADY_LOSS = 0.15  # the SD over a year, for somebody whose scans have left the equation
 
 
@@ -50,10 +51,11 @@ def predict(
     states = states[:, None] + (latent - about)[:, : slopes.shape[1]] @ slopes
     future = latent.copy()
     if posterior.is_falling:  # whatever clears the protein may end at any time
-        future[1::3, at["growth"]] = prior.mean[at["growth"]]
+        for name in ("growth", "source"):
+            future[1::3, at[name]] = prior.mean[at[name]]
     if posterior.is_falling or {event.kind for event in posterior.estimate.events} - {"shift"}:
         loss = _UNSTEADY_LOSS
-    c = trajectory(likelihood, states, latent, years, future)
+    c = _trajectory(likelihood, states, latent, years, future, prior.mean[at["source"]])
     ahead = np.sqrt(np.maximum(years - series.years[-1], 0))[:, None, None]
     c += np.maximum(c * (1 - c), 0) * ahead * loss * np.r_[0, normal[:, 0]][:, None]
     c = likelihood.corrected(c, latent, years)
@@ -62,6 +64,7 @@ def predict(
     level = healthy + series.span * c
     scale = likelihood.noise_scale(level[:, 0])
     noise = posterior.estimate.noise * total(prior.noise) + prior.shift_sd**2
+    noise = noise + OUTLIER_SHARE * OUTLIER_SD**2 * (series.is_suvr and not series.noise)
     for event in posterior.estimate.events:
         if (event.kind, event.scan) == ("shift", len(series.years) - 1):
             # No later scan has confirmed that it was an error.
@@ -73,16 +76,17 @@ def predict(
     return Prediction(regions, composite, healthy[:, 0], variance, c)
 
 
-def trajectory(
+def _trajectory(
     likelihood: Likelihood,
     states: np.ndarray,
     latent: np.ndarray,
     years: np.ndarray,
-    future: np.ndarray | None = None,
+    future: np.ndarray,
+    usual_source: np.ndarray,
 ) -> np.ndarray:
     """(years, rows, regions), through the `states` at the scans, and on from the latest."""
     scans, rates, result = likelihood.series.years.tolist(), likelihood.rates(latent), []
-    ahead = rates if future is None else likelihood.rates(future)
+    ahead = likelihood.rates(future)
 
     @cache
     def unexplained(k: int) -> np.ndarray:
@@ -93,7 +97,10 @@ def trajectory(
         if year - scans[k] < 1e-9:
             result.append(states[k])
         elif k == len(scans) - 1:
-            result.append(likelihood.advance(states[k], ahead, scans[k], year))
+            fading = (year - scans[k]) / _SOURCE_YEARS
+            source = usual_source - (ahead.source - usual_source) * np.expm1(-fading) / fading
+            c = likelihood.advance(states[k], ahead._replace(source=source), scans[k], year)
+            result.append(np.maximum(c, np.minimum(states[k], 0)))
         else:
             share = (year - scans[k]) / (scans[k + 1] - scans[k])
             c = likelihood.advance(states[k], rates, scans[k], year)

@@ -8,12 +8,13 @@ from scipy.special import expit, logit
 
 from neurofront.inference.burden_classes import FirstScan
 from neurofront.inference.likelihood import Likelihood
-from neurofront.inference.population import BURDENS, REGIONAL_MEANS, Population
+from neurofront.inference.population import ACTIVITY, BURDENS, REGIONAL_MEANS, Population
 from neurofront.inference.series import RATES, SPATIAL, Series
 
 # Random effects follow Student's t, with these degrees of freedom. The others are normal.
 _REGIONAL_TAILS = {"healthy": 20.0, "drift": 6.0, "start": 6.0, "uneven": 3.0}
-_WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 4.0}
+_WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 4.0, "source": 4.0}
+OUTLIER_SHARE, OUTLIER_SD = 0.02, 0.08  # of scans, and of their shift
 _VAGUE_START = (0.3, 0.0, 0.5, 1.0)  # SDs in concentration: as in SPATIAL, and the whole brain's
 _EXACT = 0.05  # an exact image's noise, over that of other scans
 _MEAN_SHARES = np.array([0.3, 0.4, 0.3])  # of the variance of a regional mean, as in SPATIAL
@@ -118,6 +119,10 @@ def make_prior(series: Series, population: Population) -> Prior:
 
     components = [*healthy, *start, *effect("drift"), *effect("uneven")]
     mean[at["growth"]] = classes @ population.growth
+    if "growth" in series.fitted:
+        mean[at["source"]] = classes @ population.source
+        variance = np.full((1, 1), sd["source"] ** 2 * classes @ ACTIVITY**2)
+        components.append(Component(at["source"], {"source": variance}, _WHOLE_TAILS["source"]))
     for name in RATES:
         spread = sd[name] if name in series.fitted else 0.0
         if name == "growth" and not series.fitted:
@@ -164,7 +169,7 @@ def _events(likelihood: Likelihood) -> list[Event]:
         events.append(Event("fall", -1, at["growth"].start, 5.0, 0.02, -1))
     for k in range(len(years)):
         if k or not likelihood.series.exact_start:
-            events.append(Event("shift", k, at["shift"].start + k, 0.08, 0.02))
+            events.append(Event("shift", k, at["shift"].start + k, OUTLIER_SD, OUTLIER_SHARE))
         if k:
             events.append(Event("loss", k, at["loss"].start + k - 1, 0.6, 0.02, -1))
             events.append(Event("onset", k, at["onset"].start + k - 1, 0.1, 0.005, 1))

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
+from scipy.special import logit
 
 TERMS = 12
+_LEAST_START = 0.01  # from which growth can stand in for a source
 _LONGEST = 0.995  # of the interpolation's variable: about 100 time scales
 _EXCHANGE, _MOST_STEPS = 4, 40
 _STEP = 2.5  # the most growth in one step, as alpha times years
@@ -20,6 +22,7 @@ class Rates(NamedTuple):
     transport: np.ndarray  # (states,)
     connectome: np.ndarray
     clearance: np.ndarray  # of the treatments that the person received
+    source: np.ndarray  # no factor: the concentration that is added a year, up to the capacity
 
 
 class Course(NamedTuple):
@@ -93,10 +96,11 @@ class RegionalEquation:
         return c
 
     def react(self, c: np.ndarray, rates: Rates, begin: float, end: float) -> np.ndarray:
-        """Growth and clearance alone, which are solved exactly."""
+        """Growth and clearance are solved exactly, and the source to first order."""
         edges = {year for course in self.courses for year in course[:2] if begin < year < end}
         for now, then in pairwise(sorted({begin, end, *edges})):
             middle, growth = (now + then) / 2, rates.growth * self.alpha
+            c = np.maximum(c, 0)
             net = growth - self.clearance
             for course in self.courses:
                 if course.begin <= middle < course.end:
@@ -107,8 +111,28 @@ class RegionalEquation:
                     (growth < 0) | self.keeps_excess, np.maximum(capacity, c), capacity
                 )
             crowding = growth * c / capacity
-            c = logistic_step(c, net * (then - now), crowding * (then - now))
+            grown = logistic_step(c, net * (then - now), crowding * (then - now))
+            if rates.source.any():
+                exponent = np.minimum((net - crowding) * (then - now), 3) + 1e-30
+                added = rates.source[:, None] * (then - now) * np.expm1(exponent) / exponent
+                room = np.where(added > 0, np.maximum(capacity - grown, 1e-9), 1)
+                grown = grown + room * np.tanh(added / room)
+            c = grown
         return c
+
+    def without_source(
+        self, first: np.ndarray, last: np.ndarray, rates: Rates, begin: float, end: float
+    ) -> tuple[np.ndarray, Rates]:
+        """A start near `first`, and one row of rates whose growth alone takes it to `last`."""
+        start = np.clip(first, np.clip(last / 10, 0, _LEAST_START), 1)
+        rates, exponent = rates._replace(source=np.zeros(1)), self.alpha * (end - begin) + 1e-9
+        for _ in range(6):
+            reached, wanted = np.clip(
+                [self.advance(start[None], rates, begin, end)[0], last], 1e-3, 0.999
+            )
+            missing = np.clip(logit(wanted) - logit(reached), -2, 2) / exponent
+            rates = rates._replace(growth=np.clip(rates.growth + missing, -20, 8))
+        return start, rates
 
     def capacity_at(self, year: float) -> np.ndarray:
         if len(self.capacity) == 1:
