@@ -138,7 +138,7 @@ def score(truth: Truth, number: int, variant: str) -> dict[str, float]:
         row[f"{fit.parameter} half width"] = (fit.high - fit.low) / 2 / true
     held = found["forecast"].query("role == 'held_out'")
     row["held out covered"] = held.observed.between(held.low, held.high).mean()
-    for name in ("predicted", "local", "no_change"):
+    for name in ("predicted", "local", "last_scan"):
         row[f"RMSE {name}"] = np.sqrt(np.mean((held[name] - held.observed) ** 2))
     row["beats local"] = row["RMSE predicted"] < row["RMSE local"]
     return row
