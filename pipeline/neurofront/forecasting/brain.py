@@ -98,9 +98,13 @@ class Brain:
         settings = scenario or self.scenario
         return build_case(settings, self.domain, self.anatomy, self.fibres, outset, self.regions)
 
-    def solve(self, outset: Outset, years: Sequence[float]) -> tuple[np.ndarray, list[str]]:
+    def solve(
+        self, outset: Outset, years: Sequence[float], dt: float | None = None
+    ) -> tuple[np.ndarray, list[str]]:
         """The concentration (years, cells) from polyfk, and the warnings of its check."""
-        scenario = self.scenario.model_copy(update={"years": max(years), "estimate_error": False})
+        solver = self.scenario.solver.model_copy(update={"dt": self.scenario.solver.dt or dt})
+        changes = {"years": max(years), "estimate_error": False, "solver": solver}
+        scenario = self.scenario.model_copy(update=changes)
         case = self.case(outset, scenario)
         record = solve_case(case, self.domain, scenario, None, self.threads, times=years)
         rows = np.abs(record.times - np.array(years)[:, None]).argmin(axis=1)

@@ -20,6 +20,7 @@ from neurofront.visits.readings import Reading
 
 _DIFFERENCE = 0.3  # between the solves from which slopes are taken, in each rate's latent variable
 _MOST_ROUNDS = 4
+_STEPS = 8  # of each of those solves, at least: they end at the latest scan, before any front
 
 
 def needs_full_solves(person: Person) -> bool:
@@ -96,13 +97,15 @@ def fit_with_full_solves(
     at = posterior.likelihood.at
     first = field_at(brain, person, 0, posterior.mean[at["start"]])
 
+    dt = min(series.years[-1] / _STEPS, 0.2 / max(series.equation.alpha.max(), 1e-3))
+
     def gap(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         latent = np.zeros((1, posterior.likelihood.size))
         latent[0, at["rates"]] = rates
         latent[0, at["start"]] = means @ (brain.cell_means @ first)
         own = posterior.likelihood.rates(latent)
         outset = make_outset(brain, person, first[None], own, series.equation)
-        cells = brain.solve(outset, series.years.tolist())[0]
+        cells = brain.solve(outset, series.years.tolist(), dt)[0]
         return cells @ means.T - posterior.likelihood.states(latent)[:, 0], cells
 
     for _ in range(_MOST_ROUNDS):

@@ -17,6 +17,7 @@ _WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 4.0, "source": 4.0}
 OUTLIER_SHARE, OUTLIER_SD = 0.02, 0.08  # of scans, and of their shift
 _VAGUE_START = (0.3, 0.0, 0.5, 1.0)  # SDs in concentration: as in SPATIAL, and the whole brain's
 _EXACT = 0.05  # an exact image's noise, over that of other scans
+_EXACT_TAILS = 0.5
 _MEAN_SHARES = np.array([0.3, 0.4, 0.3])  # of the variance of a regional mean, as in SPATIAL
 
 
@@ -72,6 +73,9 @@ def make_prior(series: Series, population: Population) -> Prior:
     likelihood = Likelihood(series, levels[3] / levels[3].mean())
     at, ones = likelihood.at, np.ones((count, count))
 
+    # An exact image mostly starts a simulation, in which an effect may be absent altogether.
+    most_tails = _EXACT_TAILS if series.exact_start else np.inf
+
     def regional(name: str) -> dict[str, np.ndarray]:
         keys = (f"{name}.{part}" for part in SPATIAL)
         return {key: sd[key] ** 2 * c for key, c in zip(keys, series.correlations, strict=True)}
@@ -81,7 +85,7 @@ def make_prior(series: Series, population: Population) -> Prior:
         unknown = population.regional(f"{name}_se", names, assumed_mean_sd(name, population))
         parts = regional(name) | {"": np.outer(unknown, unknown) * mean_correlation(series)}
         whole = Component(at[name], {name: sd[name] ** 2 * ones}, _WHOLE_TAILS.get(name, np.inf))
-        return [Component(at[name], parts, _REGIONAL_TAILS[name]), whole]
+        return [Component(at[name], parts, min(_REGIONAL_TAILS[name], most_tails)), whole]
 
     size = population.regional("noise", names, 1.0)
     noise = {key: part * np.outer(size, size) for key, part in regional("noise").items()}
@@ -134,7 +138,9 @@ def make_prior(series: Series, population: Population) -> Prior:
     components.append(
         Component(at["loss"], {"loss": np.diag(sd["loss"] ** 2 * np.diff(series.years))})
     )
-    components.append(Component(at["shift"], {"shift": np.diag(shift_sd**2 * scan_noise)}))
+    components.append(
+        Component(at["shift"], {"shift": np.diag(shift_sd**2 * scan_noise)}, most_tails)
+    )
     components = [c for c in components if total(c.parts).any()]
     events, loss = _events(likelihood), sd["loss"]
     return Prior(
