@@ -64,6 +64,7 @@ nav:
   - Explanation:
       - Limits: docs/limits.md
       - Method: docs/method.md
+      - The statistical model: docs/inference.md
       - Validation: docs/validation.md
       - Accuracy: docs/accuracy.md
       - Performance: docs/performance.md

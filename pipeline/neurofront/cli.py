@@ -53,11 +53,18 @@ def options(
 
 @app.command()
 def demo(folder: Annotated[Path, typer.Argument()] = Path("demo"), cores: Cores = None) -> None:
-    """Write a demo dataset and its config.yaml, and run it."""
+    """Write a demo dataset, and run it: a synthetic cohort's table, and then one brain's images."""
+    import subprocess
+
     from neurofront.demo import write_demo
 
     print(f"Demo data in {folder}: a real template brain, with synthetic scans.", flush=True)
-    run(write_demo(folder.expanduser().absolute()), cores=cores)
+    config = write_demo(folder.expanduser().absolute())
+    # Snakemake runs once in a process, so the cohort gets one of its own.
+    cohort = [sys.executable, "-m", "neurofront", "run", str(config.parent / "cohort/config.yaml")]
+    if code := subprocess.call([*cohort, "--cores", str(cores or "all")]):
+        raise typer.Exit(code)
+    run(config, cores=cores)
 
 
 @app.command()

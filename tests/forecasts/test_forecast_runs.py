@@ -113,6 +113,9 @@ def test_images_agree_with_the_tables_and_bounds_surround_the_map(study, sheet):
     for volume, year in enumerate((2, 5)):
         means = list(sheet.table(images[..., volume]).values())
         np.testing.assert_allclose(means, forecast.predicted[forecast.year == year], atol=0.002)
+    header = found.images["forecast"].header
+    assert (header["sform_code"], header["qform_code"]) == (1, 1)
+    np.testing.assert_allclose(header.get_qform(), header.get_sform(), atol=1e-5)
     sidecar = json.loads((found.folder / "forecast.json").read_text())
     assert (sidecar["years"], sidecar["Units"]) == ([2, 5], "concentration")
     final = pd.Series(sheet.table(images[..., 1]))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from neurofront.demo import scans
+from neurofront.demo.cohort import synthetic_cohort
 from neurofront.demo.tau import tau_table
 from neurofront.errors import InputError
 from neurofront.files import atomic
@@ -26,6 +27,7 @@ Synthetic, simulated from those labels:
   images/synthetic_dwi.*    fibres that follow a sketch of the major tracts
   images/synthetic_pet.*    an amyloid-positive scan
   synthetic_tau.tsv         four tau visits by region: a wave given by a formula, with noise
+  cohort/synthetic_tau.csv  sixty people's tau, which rises in straight lines, with noise
 The two images show the head a little away from the T1, so that they need aligning.
 """
 
@@ -41,6 +43,10 @@ def write_demo(folder: Path) -> Path:
         images / "synthetic_dwi.nii.gz": partial(_write_scan, scans.simulate_dwi),
         images / "synthetic_pet.nii.gz": partial(_write_scan, scans.simulate_pet),
         folder / "synthetic_tau.tsv": lambda path: _write(tau_table().encode(), path),
+        folder / "cohort" / "synthetic_tau.csv": _write_cohort,
+        folder / "cohort" / "config.yaml": partial(
+            _write, (files(__package__) / "cohort.yaml").read_bytes()
+        ),
         folder / "README.txt": partial(_write, _README.encode()),
         folder / "config.yaml": partial(_write, (files(__package__) / "config.yaml").read_bytes()),
     }
@@ -60,6 +66,10 @@ def write_demo(folder: Path) -> Path:
 def _write(content: bytes, path: Path) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(content)
+
+
+def _write_cohort(path: Path) -> None:
+    _write(synthetic_cohort("tau", 60, seed=0).to_csv(index=False).encode(), path)
 
 
 def _write_rows(rows: np.ndarray, path: Path) -> None:

@@ -1,5 +1,6 @@
 """Saves arrays on voxel grids, and moves them from one grid to another."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import nibabel as nib
 import numpy as np
 import scipy  # loads scipy.ndimage on first use, which most jobs never come to
 from nibabel.affines import apply_affine, voxel_sizes
+from nibabel.spatialimages import HeaderDataError
 
 from neurofront.files import atomic
 
@@ -27,6 +29,9 @@ class Volume:
 
 def save_image(path: Path, data: np.ndarray, affine: np.ndarray, description: str = "") -> None:
     image = nib.Nifti1Image(data, affine)
+    image.set_sform(affine, "scanner")
+    with suppress(HeaderDataError):  # a qform cannot hold a shear, and is then left unset
+        image.set_qform(affine, "scanner", strip_shears=False)
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = description
     with atomic(path) as scratch:
