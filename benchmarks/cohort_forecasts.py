@@ -1,12 +1,11 @@
 """Held-out errors of forecasts on synthetic cohorts, beside the last scan and a mixed model.
 
 Each seed is a cohort of 300 people with drop-out, from which the population is learnt without their
-last scans, and 150 other people on whom it is tested. Neither generator follows our equation.
+last scans, and 100 other people on whom it is tested. Neither generator follows our equation.
 """
 
 import importlib.util
 import sys
-import time
 from functools import cache
 from pathlib import Path
 
@@ -50,9 +49,8 @@ def chosen(scans: pd.DataFrame, read: int, is_far: bool) -> pd.DataFrame:
 
 
 def score(model, scans: pd.DataFrame, population, positive) -> dict[str, float]:
-    began = time.process_time()
-    found = model.forecast(scans, population, years=[10])
-    row = {"ms": 1e3 * (time.process_time() - began) / scans.subject.nunique()}
+    found = model.forecast(scans, population)
+    row = {}
     table = found["validation"].set_index("method")
     for name in table.index.intersection(["model", "last_scan", "mixed_model"]):
         row |= {name: table.rmse[name], f"{name} composite": table.composite_rmse[name]}
@@ -69,11 +67,12 @@ def main() -> None:
     arguments = parser(__doc__, ["gompertz", "ramps"])
     arguments.add_argument("--proteins", nargs="+", default=list(TRACERS))
     arguments.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
-    arguments.add_argument("--tested", type=int, default=150, help="people for each seed")
+    arguments.add_argument("--tested", type=int, default=100, help="people for each seed")
     arguments.add_argument("--rows", type=Path, help="a TSV file for every seed's figures")
     options, rows = arguments.parse_args(), []
     for protein in options.proteins:
-        model = neurofront.Model({"preset": protein, "fit": {"hold_out": "last"}}, TRACERS[protein])
+        scenario = {"preset": protein, "years": 0.5, "fit": {"hold_out": "last"}}  # only the visits
+        model = neurofront.Model(scenario, TRACERS[protein])
         for generator in options.only:
             for seed in options.seeds:
                 made = options.shared, generator, protein

@@ -1,6 +1,6 @@
 """Fits to published group means: ADNI's tau, the presets' clocks, and three trials of antibodies.
 
-ADNI's interval is not published. Taking it as 2 years scales the rates, and nothing else but priors.
+ADNI's interval is not published. Taking it as 2 years scales the rates and their priors.
 """
 
 import time

@@ -154,19 +154,14 @@ class Model:
         """
         people = self._people(scans, treatments, self._with_years(years))
         known = self._population(population, people)
-        tables: dict[str, list[pd.DataFrame]] = {}
+        tables: dict[str, dict[str, list[Any]]] = {}
         summaries = []
         for subject, person in people.items():
             forecast = self._forecast(person, known)
             summaries.append(forecast.summary())
             for name, columns in _columns(forecast).items():
-                count = len(next(iter(columns.values())))
-                own = pd.DataFrame({"subject": [subject] * count} | columns)
-                tables.setdefault(name, []).append(own)
-        found = {
-            name: pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
-            for name, parts in tables.items()
-        }
+                _append(tables.setdefault(name, {"subject": []}), subject, columns)
+        found = {name: pd.DataFrame(columns) for name, columns in tables.items()}
         rows = validation_rows(summaries)
         return found | ({"validation": pd.DataFrame(rows)} if rows else {})
 
@@ -299,6 +294,15 @@ def fit(
 
 def _columns(forecast: Forecast) -> dict[str, dict[str, list[Any]]]:
     return all_tables(forecast) | {"warnings": {"warning": forecast.notes["warnings"]}}
+
+
+def _append(table: dict[str, list[Any]], subject: Any, columns: dict[str, list[Any]]) -> None:
+    """A column that only some subjects have is NaN for the others."""
+    before, count = len(table["subject"]), len(next(iter(columns.values())))
+    for heading, values in ({"subject": [subject] * count} | columns).items():
+        table.setdefault(heading, [np.nan] * before * (heading not in table)).extend(values)
+    for values in table.values():
+        values.extend([np.nan] * (before + count - len(values)))
 
 
 def _rows_by_subject(scans: pd.DataFrame) -> dict[Any, tuple[list[Any], list[dict[str, Any]]]]:

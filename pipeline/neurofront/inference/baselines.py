@@ -31,7 +31,7 @@ def local_growth(series: Series, start: np.ndarray, years: np.ndarray) -> np.nda
 
     def values(growth: np.ndarray, years: np.ndarray) -> np.ndarray:
         exponent = growth[:, None, None] * years[:, None] * series.equation.alpha
-        return first + series.span * (logistic_step(start, exponent, exponent * start) - start)
+        return first + series.span * (logistic_step(start, exponent, exponent * start)[0] - start)
 
     best = np.ones(1)
     if len(series.years) > 1:

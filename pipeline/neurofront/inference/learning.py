@@ -81,7 +81,7 @@ def learn_population(
 
 
 class _Means:
-    """Those of each regional effect, then of the source and growth in each class, then of the other rates."""
+    """Those of the regional effects, of each class's source and growth, and of the other rates."""
 
     def __init__(self, cohort: Sequence[Series], usual: Population) -> None:
         self.names = tuple(dict.fromkeys(name for series in cohort for name in series.names))

@@ -13,8 +13,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, cholesky, lapack
 
+from neurofront.inference.population import REGIONAL_MEANS
 from neurofront.inference.prior import Event, Prior, total
 
 _MOST_STEPS = 30
@@ -49,7 +50,10 @@ class Posterior:
         self.prior_covariance = variance = prior.covariance(estimate.factors)
         for event in estimate.events:
             variance[event.latent, event.latent] += event.sd**2
-        self._cross = self.jacobian @ variance
+        self._cross = self.jacobian * variance.diagonal()
+        for name in REGIONAL_MEANS:  # the others are uncorrelated
+            at = likelihood.at[name]
+            self._cross[:, at] = self.jacobian[:, at] @ variance[at, at]
         covariance = self._cross @ self.jacobian.T
         ends = np.searchsorted(likelihood.scan, np.arange(len(prior.scan_noise) + 1)).tolist()
         self._rows = list(map(slice, ends, ends[1:]))
@@ -57,8 +61,8 @@ class Posterior:
         self._noise = [self.of_scan(k, total(prior.noise)) for k in range(len(self._rows))]
         for rows, noise in zip(self._rows, self._noise, strict=True):
             covariance[rows, rows] += noise
-        self._whiten = lapack.dtrtri(np.linalg.cholesky(covariance), lower=1)[0]
-        self.white = self._whiten @ self.jacobian
+        self._whiten = lapack.dtrtri(cholesky(covariance.T, True, True, False), 1, overwrite_c=1)[0]
+        self.white = blas.dtrmm(1.0, self._whiten, self.jacobian, lower=1)
         innovation = self.residual + self.jacobian @ (estimate.latent - prior.mean)
         self.white_residual = self._whiten @ innovation
         self.weights = self.white_residual @ self._whiten

@@ -1,6 +1,7 @@
 """The Fisher-Kolmogorov equation for regional means, advanced by Strang splitting."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,15 +61,21 @@ class Propagator:
         weights = np.cos(np.arccos(2 * x - 1)[:, None] * np.arange(TERMS))
         other = years != years[0]
         if other.mean() > 0.5:
-            return self._each(c, weights)
+            # Draws need no double precision, as finite differences do.
+            return self._each(c, weights, self._single if len(c) > 8 else self.series)
         # Finite differences mostly share their time, and then share one matrix.
         result = c @ (weights[0] @ self.series.reshape(TERMS, -1)).reshape(c.shape[1], -1)
-        result[other] = self._each(c[other], weights[other])
+        result[other] = self._each(c[other], weights[other], self.series)
         return result
 
-    def _each(self, c: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        terms = (weights[:, :, None] * c[:, None]).reshape(len(c), len(self.series))
-        return terms.astype(self.series.dtype, copy=False) @ self.series
+    @cached_property
+    def _single(self) -> np.ndarray:
+        return self.series.astype(np.float32)
+
+    @staticmethod
+    def _each(c: np.ndarray, weights: np.ndarray, series: np.ndarray) -> np.ndarray:
+        terms = weights.astype(series.dtype)[:, :, None] * c.astype(series.dtype)[:, None]
+        return (terms.reshape(len(c), len(series)) @ series).astype(float)
 
 
 @dataclass(frozen=True)
@@ -110,14 +117,14 @@ class RegionalEquation:
                 capacity = np.where(
                     (growth < 0) | self.keeps_excess, np.maximum(capacity, c), capacity
                 )
-            crowding = growth * c / capacity
-            grown = logistic_step(c, net * (then - now), crowding * (then - now))
+            c, response = logistic_step(
+                c, net * (then - now), growth * c * ((then - now) / capacity)
+            )
             if rates.source.any():
-                exponent = np.minimum((net - crowding) * (then - now), 3) + 1e-30
-                added = rates.source[:, None] * (then - now) * np.expm1(exponent) / exponent
-                room = np.where(added > 0, np.maximum(capacity - grown, 1e-9), 1)
-                grown = grown + room * np.tanh(added / room)
-            c = grown
+                added = rates.source[:, None] * (then - now) * response
+                # It is added evenly, until little room is left below the capacity.
+                room = np.maximum(capacity - c, 1e-9)
+                c = c + added / np.sqrt(1 + (np.maximum(added, 0) / room) ** 2)
         return c
 
     def without_source(
@@ -154,8 +161,15 @@ class RegionalEquation:
         return result / total
 
 
-def logistic_step(c: np.ndarray, exponent: np.ndarray, crowding: np.ndarray) -> np.ndarray:
-    """For c_t = r c - b c^2 over a time t, with `exponent` r t and `crowding` b c t."""
+def logistic_step(
+    c: np.ndarray, exponent: np.ndarray, crowding: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solves c_t = r c - b c^2 over a time t, with `exponent` r t and `crowding` b c t.
+
+    Also returns what has become of a small amount that was added evenly over that time.
+    """
     exponent = np.minimum(exponent, 200) + 1e-30
     gain = np.expm1(exponent)
-    return c * (1 + gain) / np.maximum(1 + crowding * gain / exponent, 1e-12)
+    mean_gain = gain / exponent
+    slowing = 1 / np.maximum(1 + crowding * mean_gain, 1e-12)
+    return c * (1 + gain) * slowing, mean_gain * slowing
