@@ -1,18 +1,22 @@
 """The time and disk that fits take, from the files to the reports. The cohort is synthetic."""
 
 import sys
+import time
 from pathlib import Path
 
 import nibabel as nib
-import numpy as np
-import pandas as pd
 import yaml
 from harness import measure, parser, run_neurofront, scratch, show
 from synthetic_fits import brain
 
+import neurofront
+from neurofront.demo.cohort import synthetic_cohort
+
 
 def megabytes(folder: Path) -> float:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+    """A file that is linked many times counts once."""
+    files = (path.stat() for path in folder.rglob("*") if path.is_file())
+    return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
 
 
 def one_brain(shared: Path, folder: Path, cores: int, parameters: list[str]) -> None:
@@ -33,36 +37,44 @@ def one_brain(shared: Path, folder: Path, cores: int, parameters: list[str]) -> 
     show(" and ".join(parameters), run.cost.seconds, run.cost.peak_mb, megabytes(run.folder.parent))
 
 
-def cohort(shared: Path, folder: Path, cores: int, count: int) -> None:
-    rng, rows = np.random.default_rng(0), []
-    mean = pd.read_csv(shared / "data/regional/ucl_tau_suvr.csv").iloc[0]
-    for subject in range(count):
-        start = (rng.uniform(0.1, 1.5) * (mean - 1.187) / 1.513).clip(0.001, 0.9)
-        rate = max(rng.normal(0.21, 0.15), 0)
-        for year in (0, 1.5, 3):
-            c = 1 / (1 + (1 / start - 1) * np.exp(-rate * year))
-            suvr = 1.187 + 1.513 * c + rng.normal(0, 0.03, len(c))
-            rows.append({"RID": subject, "YEAR": year, **suvr.round(3)})
-    pd.DataFrame(rows).to_csv(folder / "tau.csv", index=False)
+def cohort(folder: Path, cores: int, count: int) -> None:
+    synthetic_cohort("tau", count, 0).to_csv(folder / "tau.csv", index=False)
+    fit = {"population": "learn", "hold_out": "last"}
     config = {
-        "cohort": {"file": "tau.csv", "subject": "RID", "year": "YEAR", "tracer": "flortaucipir"},
-        "scenarios": {"tau": {"preset": "tau", "fit": {}}},
+        "cohort": {
+            "file": "tau.csv",
+            "subject": "subject",
+            "year": "year",
+            "tracer": "flortaucipir",
+        },
+        "scenarios": {"tau": {"preset": "tau", "fit": fit, "reports": False}},
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     cost = measure(sys.executable, "-m", "neurofront", "run", folder / "config.yaml", "-c", cores)
-    show(f"{count} subjects", cost.seconds, cost.peak_mb, megabytes(folder / "results"))
+    show(f"{count} people", cost.seconds, cost.peak_mb, megabytes(folder / "results"))
+
+
+def in_python() -> None:
+    """With the reduction made. People have one to four scans, two on average."""
+    model, scans = neurofront.Model(tracer="flortaucipir"), synthetic_cohort("tau", 100, 0)
+    model.forecast(scans[:1])
+    began = time.perf_counter()
+    model.forecast(scans)
+    show("a person in Model.forecast", (time.perf_counter() - began) / 100)
 
 
 def main() -> None:
-    arguments, cases = parser(__doc__), ["fit", "seed", "cohort"]
+    arguments, cases = parser(__doc__), ["fit", "seed", "cohort", "python"]
     arguments.add_argument("--only", nargs="+", choices=cases, default=cases)
-    arguments.add_argument("--subjects", type=int, default=100)
+    arguments.add_argument("--subjects", type=int, default=1000)
     options = arguments.parse_args()
     show("case", "seconds", "peak MB", "disk MB")
     for case in options.only:
         with scratch() as folder:
             if case == "cohort":
-                cohort(options.shared, folder, options.cores, options.subjects)
+                cohort(folder, options.cores, options.subjects)
+            elif case == "python":
+                in_python()
             else:
                 parameters = ["seed"] if case == "seed" else ["growth", "transport"]
                 one_brain(options.shared, folder, options.cores, parameters)
