@@ -144,7 +144,7 @@ def score(draw: Draw, reference: Reference, estimate: bool, given: Namespace) ->
     notes = record.notes
     both = np.nan_to_num([times, reference.times], nan=draw.years)
     reached = both.min(axis=0) < draw.years
-    in_years = np.ptp(both, axis=0)[reached].mean() if reached.any() else np.nan
+    in_years = np.ptp(both, axis=0)[reached].mean() if np.ptp(both, axis=0).any() else np.nan
     return Outcome(
         *(group, draw.limit, size, bias),
         warned=any("unresolved" in sentence for sentence in notes["warnings"]),
