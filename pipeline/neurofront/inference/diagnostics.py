@@ -13,17 +13,24 @@ _DISCRETISATION_SD = 0.08
 _CLEAR = 2.5  # posterior SDs, from which an event is reported
 _OUTLYING = 5.0  # SDs of one value
 _NOISY = 3.0  # times the population's noise
+_LEAST_SLOPE = 0.05  # of c (1 - c): a nearly healthy brain would turn any source into huge growth
 _FLAT = 0.1  # a factor on growth
 _FOLLOWS = "The forecast follows the scans, and its interval is wider."
 
 
 def parameter_rows(posterior: Posterior, from_table: bool) -> list[dict[str, Any]]:
-    """A row of fit.tsv for each fitted rate. Growth is the mean over the observed regions."""
+    """A row of fit.tsv for each fitted rate.
+
+    Growth is the mean over the observed regions, with the source as the growth that adds as much.
+    """
     series, at, rows = posterior.likelihood.series, posterior.likelihood.at, []
     observed, courses = np.isfinite(series.values).any(axis=0), series.equation.courses
+    c = np.clip(posterior.likelihood.states(posterior.mean[None])[..., observed], 0, 1)
+    rise = series.equation.alpha[observed].mean() * max(np.mean(c * (1 - c)), _LEAST_SLOPE) + 1e-9
     for name in filter(series.fitted.__contains__, RATES):
         pick = np.zeros(posterior.likelihood.size)
         pick[at[name]], pick[at["uneven"]] = 1, (name == "growth") * observed / observed.sum()
+        pick[at["source"]] = (name == "growth") / rise
         variance = (
             pick @ posterior.covariance @ pick + (name == "transport") * _DISCRETISATION_SD**2
         )
