@@ -20,7 +20,7 @@ def model(template):
 
 @pytest.fixture(scope="module")
 def population(model):
-    return model.learn(synthetic_cohort("tau", 120, 0))
+    return model.learn(synthetic_cohort("tau", 300, 0))
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +82,7 @@ def test_a_population_is_shared_as_a_file_without_anybodys_values(
 ):
     population.save(path := tmp_path / "population.json")
     content = json.loads(path.read_text())
-    assert (content["format_version"], content["people"]) == (1, 120)
+    assert (content["format_version"], content["people"]) == (1, 300)
     assert max(len(value) for value in content.values() if isinstance(value, list | dict)) <= 72
     noise = content["intervals"]["sd.shift"]
     assert noise["low"] < noise["estimate"] < noise["high"]

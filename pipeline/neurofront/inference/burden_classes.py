@@ -8,6 +8,8 @@ from scipy.special import softmax
 
 from neurofront.inference.likelihood import Likelihood
 
+_LOW_SLOPE = 0.1  # c (1 - c): up to here, a class's own pattern tells it from a healthy brain
+
 
 class FirstScan(NamedTuple):
     likelihood: Likelihood
@@ -46,13 +48,14 @@ class FirstScan(NamedTuple):
         prior, stretches = np.log(np.add(shares, 1e-9)), [np.outer(s, s) for s in slopes]
         patterns = stretches
         if not self.is_learnt:
-            # The regional variance is only assumed, so the scan's mean chooses one for all classes.
+            # The regional variance is only assumed, so the scan's mean chooses the least of it.
             # Otherwise an evenly raised scan would pass for a healthy one, just because it is even.
             moves = (span * slopes[:, seen]).mean(axis=1)
             spread = others.mean() + (regional.mean() + whole**2) * moves**2
             squares = (excess - span * levels[:, seen]).mean(axis=1) ** 2 / spread
             rough = softmax(prior - (squares + np.log(spread)) / 2)
-            patterns = [(rough * slopes.T) @ slopes] * len(slopes)
+            least = (rough * slopes.T) @ slopes
+            patterns = [np.maximum(least, np.minimum(own, _LOW_SLOPE**2)) for own in stretches]
         found = [
             read(c, pattern * regional + stretch * whole**2)
             for c, pattern, stretch in zip(levels, patterns, stretches, strict=True)

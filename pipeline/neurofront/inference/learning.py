@@ -75,7 +75,7 @@ def learn_population(
     return replace(
         means.population(population, noise, with_errors=True),
         intervals=means.intervals(np.array(population.shares)) | variances.intervals(sd),
-        mixed_model=_mixed_model(cohort, means) if followed >= FEWEST_PEOPLE else {},
+        mixed_model=_mixed_model(cohort, means),
         warnings=warnings,
     )
 
@@ -160,6 +160,8 @@ class _Means:
             old,
             regions=regions,
             growth=growth.tolist(),
+            growth_se=errors[self._rates :][: len(BURDENS)].tolist(),
+            source_se=errors[: self._rates][-len(BURDENS) :].tolist(),
             source=values[: self._rates][-len(BURDENS) :].tolist(),
             log_rates=rates,
         )

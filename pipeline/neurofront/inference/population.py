@@ -20,7 +20,7 @@ BURDENS = np.array([0.0, 0.02, 0.05, 0.11, 0.22, 0.4, 0.62, 0.85])
 ACTIVITY = np.sqrt(np.clip(BURDENS / 0.15, 0.02, 1))
 # Each region's mean among people of an effect, with the SD of what is assumed before learning.
 REGIONAL_MEANS = {"healthy": 0.09, "start": 0.7, "uneven": 0.2, "drift": 0.002}
-_SHARES = (0.4, 0.08, 0.08, 0.1, 0.12, 0.11, 0.08, 0.03)
+_SHARES = (0.45, 0.07, 0.06, 0.08, 0.12, 0.11, 0.08, 0.03)
 _GROWTH_SD = 0.5  # at least, under a fit
 
 
@@ -38,6 +38,9 @@ class Population:
     growth: list[float]  # the mean factor on alpha in each class
     source: list[float]  # the mean source in each class, a year
     log_rates: dict[str, float]  # the mean logarithms of the factors on the other rates
+    # The standard errors of those means.
+    growth_se: list[float] = field(default_factory=lambda: [0.0] * len(BURDENS))
+    source_se: list[float] = field(default_factory=lambda: [0.0] * len(BURDENS))
     people: int = 0  # from whom it was learnt; 0 if it is built in
     followed: int = 0  # those of them with two scans or more
     tracers: list[str] = field(default_factory=list)
@@ -76,6 +79,7 @@ class Population:
             usual.sd.keys() <= self.sd.keys()
             and usual.log_rates.keys() <= self.log_rates.keys()
             and len(self.shares) == len(self.growth) == len(self.source) == len(BURDENS)
+            and len(self.growth_se) == len(self.source_se) == len(BURDENS)
             and min(*self.sd.values(), *self.shares) >= 0
             and all(len(fit) == 6 for fit in self.mixed_model.values())
         ):

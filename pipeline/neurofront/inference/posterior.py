@@ -23,6 +23,7 @@ _SETTLED = 0.1  # the change of a prediction, in noise SDs; the same share of a 
 _NOISE_TAILS, _SCAN_TAILS = 4.0, 30.0  # of the person's factor on the noise, and of each scan's
 _SUSPECT = -1.0  # the log odds from which an event gets a fit of its own
 _MOST_EVENTS = 3
+_DEEPEST_SHIFT = 0.18
 _CLEAR = 2.0  # posterior SDs
 _LEAST_NOISE = 0.5  # the factor for SUVRs, whose noise no scanner escapes
 _LONGEST = {"growth": 3.0, "transport": 1.0, "connectome": 1.0, "clearance": 1.0, "loss": 1.0}
@@ -123,6 +124,9 @@ class Posterior:
             np.vdot(self.scan_information(k)[1], n) for k, n in enumerate(self._noise)
         )
         odds = sum(event.log_odds for event in estimate.events)
+        # To take a treatment for an error is worse than the reverse, until a later scan can tell.
+        latest = self.mean[self.likelihood.at["shift"]][-1]
+        odds -= 10 * (latest < -_DEEPEST_SHIFT)
         return float(np.log(self._whiten.diagonal()).sum() - squared / 2 + odds)
 
     def suspects(self) -> list[Event]:

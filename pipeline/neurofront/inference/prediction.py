@@ -13,7 +13,9 @@ from neurofront.inference.regional_equation import RegionalEquation
 DRAWS = 200
 LEVELS = (0.05, 0.95)  # every interval holds 90%
 Z = 1.6448536  # in a normal distribution's SDs
-_SOURCE_YEARS = 4.0  # over which a person's source returns to the population's, by a factor of e
+# Over so many years a person's source returns to the population's, by a factor of e. One that is
+# far beyond the usual is less likely to last.
+_SOURCE_YEARS, _EVENT_YEARS = 4.0, 1.5
 _UNSTEADY_LOSS = 0.15  # the SD over a year, for somebody whose scans have left the equation
 
 
@@ -55,7 +57,12 @@ def predict(
             future[1::3, at[name]] = prior.mean[at[name]]
     if posterior.is_falling or {event.kind for event in posterior.estimate.events} - {"shift"}:
         loss = _UNSTEADY_LOSS
-    c = _trajectory(likelihood, states, latent, years, future, prior.mean[at["source"]])
+    lasting = (
+        _EVENT_YEARS
+        if any(e.kind == "source" for e in posterior.estimate.events)
+        else _SOURCE_YEARS
+    )
+    c = _trajectory(likelihood, states, latent, years, future, prior.mean[at["source"]], lasting)
     ahead = np.sqrt(np.maximum(years - series.years[-1], 0))[:, None, None]
     c += np.maximum(c * (1 - c), 0) * ahead * loss * np.r_[0, normal[:, 0]][:, None]
     c = likelihood.corrected(c, latent, years)
@@ -83,6 +90,7 @@ def _trajectory(
     years: np.ndarray,
     future: np.ndarray,
     usual_source: np.ndarray,
+    source_years: float,
 ) -> np.ndarray:
     """(years, rows, regions), through the `states` at the scans, and on from the latest."""
     scans, rates, result = likelihood.series.years.tolist(), likelihood.rates(latent), []
@@ -97,7 +105,7 @@ def _trajectory(
         if year - scans[k] < 1e-9:
             result.append(states[k])
         elif k == len(scans) - 1:
-            fading = (year - scans[k]) / _SOURCE_YEARS
+            fading = (year - scans[k]) / source_years
             source = usual_source - (ahead.source - usual_source) * np.expm1(-fading) / fading
             c = likelihood.advance(states[k], ahead._replace(source=source), scans[k], year)
             result.append(np.maximum(c, np.minimum(states[k], 0)))

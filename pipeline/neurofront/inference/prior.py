@@ -127,6 +127,8 @@ def make_prior(series: Series, population: Population) -> Prior:
         mean[at["source"]] = classes @ population.source
         variance = np.full((1, 1), sd["source"] ** 2 * classes @ ACTIVITY**2)
         components.append(Component(at["source"], {"source": variance}, _WHOLE_TAILS["source"]))
+        for name, error in (("growth", population.growth_se), ("source", population.source_se)):
+            components.append(Component(at[name], {"": np.full((1, 1), (classes @ error) ** 2)}))
     for name in RATES:
         spread = sd[name] if name in series.fitted else 0.0
         if name == "growth" and not series.fitted:
