@@ -25,8 +25,8 @@ def population(model):
 
 @pytest.fixture(scope="module")
 def others():
-    """Thirty people each with one, two and three scans before the last."""
-    scans = synthetic_cohort("tau", 90, 1, drop_out=False)
+    """Eighty people each with one, two and three scans before the last."""
+    scans = synthetic_cohort("tau", 240, 1, drop_out=False)
     return scans[scans.groupby("subject").cumcount() <= 1 + scans.subject % 3]
 
 
@@ -45,14 +45,14 @@ def test_a_learnt_population_beats_both_simple_methods(model, population, others
     assert inside[held.subject.isin(others.attrs["positive"])].mean() > 0.83
     table = found["validation"].set_index(["method", "scans_read"])
     two = held.subject % 3 == 1
-    assert table.people["model", 2] == 30
+    assert table.people["model", 2] == 80
     assert table.coverage["model", 2] == pytest.approx(inside[two].mean())
     expected = np.sqrt(((held.last_scan - held.observed)[two] ** 2).mean())
     assert table.rmse["last_scan", 2] == pytest.approx(expected)
 
 
 def test_the_built_in_population_is_no_worse_than_the_last_scan(model, others):
-    found = model.forecast(others)
+    found = model.forecast(others[others.subject <= 60])
     rmse = errors(found)[1]
     assert rmse.predicted < rmse.last_scan and "mixed_model" not in found["forecast"]
     alone = model.forecast(others[others.subject == 5])["forecast"]

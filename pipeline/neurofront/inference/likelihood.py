@@ -36,11 +36,8 @@ class Likelihood:
 
     def rates(self, latent: np.ndarray) -> Rates:
         growth = latent[:, self.at["growth"]] + latent[:, self.at["uneven"]]
-        return Rates(
-            growth,
-            *np.exp(latent[:, self.at["rates"]][:, 1:]).T,
-            latent[:, self.at["source"].start],
-        )
+        transport, connectome, clearance = np.exp(latent[:, self.at["rates"]][:, 1:]).T
+        return Rates(growth, transport, connectome, clearance, latent[:, self.at["source"].start])
 
     def advance(self, c: np.ndarray, rates: Rates, begin: float, end: float) -> np.ndarray:
         """What lies below the healthy level or above the ceiling stays as it is."""

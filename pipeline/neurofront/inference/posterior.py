@@ -124,9 +124,9 @@ class Posterior:
             np.vdot(self.scan_information(k)[1], n) for k, n in enumerate(self._noise)
         )
         odds = sum(event.log_odds for event in estimate.events)
-        # To take a treatment for an error is worse than the reverse, until a later scan can tell.
-        latest = self.mean[self.likelihood.at["shift"]][-1]
-        odds -= 10 * (latest < -_DEEPEST_SHIFT)
+        # To take a treatment for an error is worse than the reverse.
+        shifts = self.mean[self.likelihood.at["shift"]]
+        odds -= 10 * (max(shifts[0], -shifts[-1]) > _DEEPEST_SHIFT)
         return float(np.log(self._whiten.diagonal()).sum() - squared / 2 + odds)
 
     def suspects(self) -> list[Event]:

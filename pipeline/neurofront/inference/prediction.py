@@ -14,8 +14,8 @@ DRAWS = 200
 LEVELS = (0.05, 0.95)  # every interval holds 90%
 Z = 1.6448536  # in a normal distribution's SDs
 # Over so many years a person's source returns to the population's, by a factor of e. One that is
-# far beyond the usual is less likely to last.
-_SOURCE_YEARS, _EVENT_YEARS = 4.0, 1.5
+# far beyond the usual has seeded the brain, and growth then takes over.
+_SOURCE_YEARS, _EVENT_YEARS = 4.0, 0.5
 _UNSTEADY_LOSS = 0.15  # the SD over a year, for somebody whose scans have left the equation
 
 

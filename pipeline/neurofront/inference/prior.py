@@ -13,7 +13,7 @@ from neurofront.inference.series import RATES, SPATIAL, Series
 
 # Random effects follow Student's t, with these degrees of freedom. The others are normal.
 _REGIONAL_TAILS = {"healthy": 20.0, "drift": 6.0, "start": 6.0, "uneven": 3.0}
-_WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 4.0, "source": 4.0}
+_WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 10.0, "source": 10.0}
 OUTLIER_SHARE, OUTLIER_SD = 0.02, 0.08  # of scans, and of their shift
 _VAGUE_START = (0.3, 0.0, 0.5, 1.0)  # SDs in concentration: as in SPATIAL, and the whole brain's
 _EXACT = 0.05  # an exact image's noise, over that of other scans
@@ -172,7 +172,8 @@ def _events(likelihood: Likelihood) -> list[Event]:
     at, years = likelihood.at, likelihood.series.years
     if len(years) == 1:
         return []
-    events = [Event("source", -1, at["source"].start, 0.04, 0.03, 1)]
+    # It takes three scans to show that a rise lasts.
+    events = [Event("source", -1, at["source"].start, 0.04, 0.03, 1)] * (len(years) > 2)
     if "growth" in likelihood.series.fitted:
         events.append(Event("fall", -1, at["growth"].start, 5.0, 0.02, -1))
     for k in range(len(years)):
