@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
 
 from neurofront.config.adapt import ISOTROPIC, adapted
 from neurofront.config.limits import check_limits
@@ -120,7 +121,8 @@ class Model:
         InputError
             If a row cannot be read. The message names its subject.
         """
-        return self._learn(self._people(scans, treatments, self._brain.scenario))
+        with _one_thread():
+            return self._learn(self._people(scans, treatments, self._brain.scenario))
 
     def forecast(
         self,
@@ -152,15 +154,16 @@ class Model:
         InputError
             If a row cannot be read, or the population is of another protein or unit.
         """
-        people = self._people(scans, treatments, self._with_years(years))
-        known = self._population(population, people)
         tables: dict[str, dict[str, list[Any]]] = {}
         summaries = []
-        for subject, person in people.items():
-            forecast = self._forecast(person, known)
-            summaries.append(forecast.summary())
-            for name, columns in _columns(forecast).items():
-                _append(tables.setdefault(name, {"subject": []}), subject, columns)
+        with _one_thread():
+            people = self._people(scans, treatments, self._with_years(years))
+            known = self._population(population, people)
+            for subject, person in people.items():
+                forecast = self._forecast(person, known)
+                summaries.append(forecast.summary())
+                for name, columns in _columns(forecast).items():
+                    _append(tables.setdefault(name, {"subject": []}), subject, columns)
         found = {name: pd.DataFrame(columns) for name, columns in tables.items()}
         rows = validation_rows(summaries)
         return found | ({"validation": pd.DataFrame(rows)} if rows else {})
@@ -287,9 +290,15 @@ def fit(
 ) -> Tables:
     """One person's tables, without the column `subject`."""
     known = [{"year": float(year)} for year in years]
-    person = model._person(visits, known, treatment, model._brain.scenario)
-    forecast = model._forecast(person, model._population(None, {"": person}))
+    with _one_thread():
+        person = model._person(visits, known, treatment, model._brain.scenario)
+        forecast = model._forecast(person, model._population(None, {"": person}))
     return {name: pd.DataFrame(columns) for name, columns in _columns(forecast).items()}
+
+
+def _one_thread() -> threadpool_limits:
+    """On matrices this small, the threads of NumPy's BLAS and of SciPy's hold each other up."""
+    return threadpool_limits(1)
 
 
 def _columns(forecast: Forecast) -> dict[str, dict[str, list[Any]]]:

@@ -27,7 +27,7 @@ def said(found):
 def test_somebody_who_turns_positive_goes_on_rising(model, amyloid_scans, pattern, noise):
     found = model.forecast(amyloid_scans([0, 2, 4, 6], [-9, 1, 15, 26], pattern, noise))
     assert 30 < centiloid(found, 10) < 55
-    assert centiloid(found, 6) == pytest.approx(26, abs=4)
+    assert centiloid(found, 6) == pytest.approx(centiloid(found, 6, "centiloid_observed"), abs=4)
 
 
 @pytest.mark.parametrize("noise", [0, 0.03])

@@ -26,8 +26,9 @@ FORMAT_VERSION = 1
 _SPAN = 14.0  # alpha times the longest time since the onset
 _TIMES = 281
 _FULL = 0.7  # the mean concentration at which a solve may stop: the origin no longer shows
-_BLUR_MM = 2.0
-_EDGE_MM = {2: 3.0, 3: 11.0}  # of an element, by dimension
+# By dimension. A seed that is much sharper than the elements would be lost on them.
+_BLUR_MM = {2: 2.0, 3: 4.0}
+_EDGE_MM = {2: 3.0, 3: 13.0}  # of an element
 _FEWEST_REGIONS = 6
 
 
@@ -71,11 +72,11 @@ def solve_seeds(
     problem, times = case.problem(domain), np.linspace(0, case.years, _TIMES)
     solver = Solver(problem, scheme.method, brain.threads)
     sampler = Sampler(solver.start().basis(), problem.mesh.centres, problem.mesh.element)
-    inside = brain.grid.smooth(np.ones(len(sites.region)), _BLUR_MM)
+    inside = brain.grid.smooth(np.ones(len(sites.region)), _BLUR_MM[d])
     patterns = np.zeros((len(seeds), len(times), len(sites.codes)), np.float32)
     for done, seed in enumerate(seeds):
         shape = (
-            brain.grid.smooth(np.r_[sites.pairs == seed, False][sites.region], _BLUR_MM) / inside
+            brain.grid.smooth(np.r_[sites.pairs == seed, False][sites.region], _BLUR_MM[d]) / inside
         )
         field = min(case.threshold, 0.5) * shape / shape.max() + 1e-3 * np.exp(-_SPAN)
         start, reached, values = solver.start(brain.cell_means @ field), [], []

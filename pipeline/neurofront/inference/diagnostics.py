@@ -39,6 +39,10 @@ def parameter_rows(posterior: Posterior, from_table: bool) -> list[dict[str, Any
         bands += [[pick @ posterior.mean], [pick @ posterior.prior.mean]]
         bands = np.maximum(bands, 0) if name == "growth" else np.exp(bands)
         bands *= courses[0].clearance if name == "clearance" and courses else 1
+        if name == "growth" and from_table and len(series.years) > 1:
+            bands[0, 2] /= 1 - _hidden_share(
+                c[0, 0], series.correlations[-1][observed][:, observed]
+            )
         (estimate, low, high), (_, prior_low, prior_high) = bands.tolist()
         informed, note = len(series.years) > 1 and high - low <= (prior_high - prior_low) / 2, ""
         if name == "clearance" and not courses:
@@ -60,6 +64,17 @@ def parameter_rows(posterior: Posterior, from_table: bool) -> list[dict[str, Any
             | {"prior_low": prior_low, "prior_high": prior_high, "informed": informed, "note": note}
         )
     return rows
+
+
+def _hidden_share(start: np.ndarray, nearness: np.ndarray) -> float:
+    """By how much patches within regions, which a table hides, could slow their means' growth.
+
+    A mean m grows as m (1 - m) less the variance within its region. That is taken to be up to the
+    mean squared difference between neighbours. A forecast needs the means' own growth alone.
+    """
+    around = np.argsort(-nearness, axis=1, kind="stable")[:, :5]
+    within = np.square(start[around] - start[:, None]).sum(axis=1).mean() / 4
+    return float(min(within / max(np.mean(start * (1 - start)), _LEAST_SLOPE), 0.4))
 
 
 def contradictions(posterior: Posterior, scans: list[str]) -> list[str]:
