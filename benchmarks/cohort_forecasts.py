@@ -1,4 +1,4 @@
-"""Held-out errors of forecasts on synthetic cohorts, beside the last scan and a mixed model.
+"""Measures held-out errors of forecasts on synthetic cohorts, beside two baselines.
 
 Each seed is a cohort of 300 people with drop-out, from which the population is learnt without their
 last scans, and 100 other people on whom it is tested. Neither generator follows our equation.

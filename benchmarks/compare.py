@@ -1,4 +1,4 @@
-"""neurofront beside its peers: the voxel solver on both references, FEniCS and NGSolve on ernie.
+"""Compares neurofront with the voxel solver, and on the ernie mesh with FEniCS and NGSolve.
 
     python benchmarks/compare.py [--only CASE ...] [--keep FOLDER] [--plot error_against_time.png]
 

@@ -1,4 +1,4 @@
-"""Random problems over the supported range, each with a converged voxel reference.
+"""Draws random problems over the supported range, each with a converged voxel reference.
 
 Starts, phantoms, regions, connectomes and maps of vulnerability or capacity are synthetic. A
 reference's cost rises steeply as its fronts sharpen, so a draw gets the widest window that `effort`

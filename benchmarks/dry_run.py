@@ -1,4 +1,4 @@
-"""What the workflow itself costs: dry runs of large cohorts, --help, and a rerun with no work.
+"""Times the workflow itself: dry runs of large cohorts, --help, and a rerun with no work.
 
 python benchmarks/dry_run.py [--sizes 100 1000] [--repeats 3]
 """

@@ -1,4 +1,4 @@
-"""The time and disk that fits take, from the files to the reports. The cohort is synthetic."""
+"""Measures the time and disk that a synthetic cohort's fits take, from files to reports."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""What the solver's benchmarks share: running whole commands, and scoring their maps."""
+"""Runs whole commands and scores their maps, for the solver's benchmarks."""
 
 import argparse
 import json

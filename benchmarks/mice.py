@@ -1,4 +1,4 @@
-"""Transport through tissue, along the connectome and both, fitted to mice with a known seed.
+"""Fits transport through tissue, along the connectome and both to mice with a known seed.
 
     python benchmarks/mice.py [--only tau synuclein] [--shuffles 5]
 

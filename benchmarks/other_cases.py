@@ -1,4 +1,4 @@
-"""Accuracy at default settings on other seeds, planes and brains, and that of the error estimate.
+"""Measures the default accuracy, and the error estimate, on other seeds, planes and brains.
 
     python benchmarks/other_cases.py [--only slices|brains|estimate] [--keep FOLDER]
 

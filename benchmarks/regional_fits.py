@@ -1,4 +1,4 @@
-"""Fits to published group means: ADNI's tau, the presets' clocks, and three trials of antibodies.
+"""Fits published group means: ADNI's tau, the presets' clocks, and three antibody trials.
 
 ADNI's interval is not published. Taking it as 2 years scales the rates and their priors.
 """

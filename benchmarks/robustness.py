@@ -1,4 +1,4 @@
-"""A seeded sweep over rates, starts and geometries at `standard`, against the voxel solver.
+"""Compares `standard` with the voxel solver over random rates, starts and geometries.
 
 python benchmarks/robustness.py [--draws 200] [--seed 0] [--effort 0.8] [--only KIND ...] [--terms]
 

@@ -1,4 +1,4 @@
-"""How cost grows with the fine cells, the agglomerates and the voxels.
+"""Measures how cost grows with the fine cells, the agglomerates and the voxels.
 
     python benchmarks/scaling.py [--only CASE ...]
 

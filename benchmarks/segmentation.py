@@ -1,4 +1,4 @@
-"""How well a T1 alone is segmented: Dice against FreeSurfer labels, and CPU time.
+"""Measures how well a T1 alone is segmented: Dice against FreeSurfer labels, and CPU time.
 
 Usage: python benchmarks/segmentation.py [WORD ...], which runs the cases whose names hold a word.
 A, B and C are three people of ../shared/data. Only A has a T1: the others' are synthetic, painted

@@ -1,4 +1,4 @@
-"""Fits to synthetic subjects whose truth comes from the voxel solver.
+"""Fits synthetic subjects whose truth comes from the voxel solver.
 
 Each subject has its own plane or a whole brain, a patchy start and rates. It is scanned at years 0,
 1.5 and 3, and at year 5 for the held-out visit. Later scans are regional means with noise.

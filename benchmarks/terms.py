@@ -1,4 +1,4 @@
-"""The 2 mm brain with every term: a step's cost beside the plain equation's, and the error.
+"""Measures a step's cost and the error on the 2 mm brain with every term in the equation.
 
     python benchmarks/terms.py [--only cost error] [--keep FOLDER]
 

@@ -1,4 +1,4 @@
-"""Whole 2 mm brains far from the presets, at `standard`, against the voxel solver.
+"""Compares `standard` with the voxel solver on whole 2 mm brains far from the presets.
 
     python benchmarks/whole_brains.py [--only CASE ...] [--keep FOLDER] [--estimate]
 

@@ -1,4 +1,4 @@
-"""The paper's scheme on the unagglomerated ernie mesh, in polyfk, FEniCS 2019 and NGSolve.
+"""Times the paper's scheme on the unagglomerated ernie mesh in polyfk, FEniCS and NGSolve.
 
     python benchmarks/peers/ernie.py DATA_FOLDER [--cores 2]
 

@@ -1,4 +1,4 @@
-"""The paper's scheme in FEniCS 2019, for Debian's Python. It starts its own MPI processes.
+"""Runs the paper's scheme in FEniCS 2019, under Debian's Python, with its own MPI processes.
 
 Chosen for speed:
 - forms built once, with -O3 -march=native (-ffast-math gains nothing), and the smallest rules of

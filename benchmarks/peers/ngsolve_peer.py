@@ -1,4 +1,4 @@
-"""The paper's scheme in NGSolve, threaded by its TaskManager.
+"""Runs the paper's scheme in NGSolve, threaded by its TaskManager.
 
 Chosen for speed:
 - the smallest rules of degree 3: 5 points in a cell and 4 on a face;

@@ -1,4 +1,4 @@
-"""The paper's scheme in polyfk: `Method.published` as it comes, with the case's tolerance."""
+"""Runs the paper's scheme in polyfk, as `Method.published` with the case's tolerance."""
 
 import time
 from collections.abc import Iterator

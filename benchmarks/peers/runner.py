@@ -1,4 +1,4 @@
-"""What the three runners share: `RUNNER CASE.npz OUT.npz --cores N`, the case and the clock.
+"""Gives the runners their case, clock and command: `RUNNER CASE.npz OUT.npz --cores N`.
 
 Debian's Python imports this too, so it needs nothing but NumPy.
 """

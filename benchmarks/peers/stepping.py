@@ -1,4 +1,4 @@
-"""Crank-Nicolson and Newton's method for both peers, which supply the forms and the linear solver.
+"""Steps both peers by Crank-Nicolson and Newton. They supply the forms and the linear solver.
 
 A step solves reaction(w, old) + (diffusion(w) + diffusion(old)) / 2 = 0. As in polyfk, the guess
 is extrapolated, linear solves are inexact, and a Jacobian serves until w has moved far from it.

@@ -86,7 +86,7 @@ class Model:
             check_tracers(self._tracers)
         given, self._tracer = anatomy or {}, tracer
         is_isotropic = settings.needs_fibres and "fibres" not in given
-        settings = adapted(settings, light=anatomy is None, isotropic=is_isotropic)
+        settings = adapted(settings, tables_only=anatomy is None, isotropic=is_isotropic)
         tissue = template_anatomy() if anatomy is None else anatomy_from_arrays(anatomy)
         regions = parcellation(tissue, None, None)
         if "regions" in given:

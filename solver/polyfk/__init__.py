@@ -1,4 +1,4 @@
-"""Positivity-preserving PolyDG for the Fisher-Kolmogorov equation, on polygons and polyhedra."""
+"""Solves the Fisher-Kolmogorov equation by positivity-preserving PolyDG on polytopal meshes."""
 
 from polyfk.baseline import solve_baseline
 from polyfk.diffusion import diffusion_matrices

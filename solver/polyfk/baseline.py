@@ -1,4 +1,4 @@
-"""The paper's comparison method: interior penalty DG for c itself, which can turn negative."""
+"""Implements the paper's comparison method: interior penalty DG for c, which can go negative."""
 
 import numpy as np
 from scipy.sparse import bsr_array, csc_array, diags_array
@@ -10,7 +10,7 @@ from polyfk.scheme.assembly import Form
 from polyfk.scheme.equations import Discretisation
 from polyfk.scheme.initial import project
 from polyfk.scheme.variable import IDENTITY
-from polyfk.scheme.viscosity import Stabiliser
+from polyfk.scheme.viscosity import ArtificialViscosity
 from polyfk.solution import Solution
 from polyfk.solver import ConvergenceError
 
@@ -61,7 +61,9 @@ def solve_baseline(
     def load(time: float) -> np.ndarray:
         """Sources and Dirichlet data. The Jacobian of the linear form is the stiffness matrix."""
         system, boundary = discretisation.system, discretisation.boundary((time, time), IDENTITY)
-        fields = discretisation.fields(zero, boundary, system.active, Stabiliser.off(elements), 1.0)
+        fields = discretisation.fields(
+            zero, boundary, system.active, ArtificialViscosity.off(elements), 1.0
+        )
         lifted = discretisation.residual(Form(IDENTITY), fields, system)
         return (discretisation.sources(time) - lifted).ravel()
 
@@ -74,8 +76,8 @@ def solve_baseline(
     c = older = project(discretisation, problem.initial, IDENTITY).ravel()
     for step in range(count):
         after = load((step + 1) * dt)
-        room = 1 - values @ (c + theta * (c - older))
-        operator = stiffness - values.T @ diags_array(rule.weight * rule.alpha * room) @ values
+        vacancy = 1 - values @ (c + theta * (c - older))
+        operator = stiffness - values.T @ diags_array(rule.weight * rule.alpha * vacancy) @ values
         right = mass @ c / dt - (1 - theta) * (operator @ c) + theta * after + (1 - theta) * before
         if not np.abs(right).max() < 1e150:
             position = space.basis.centre[np.nan_to_num(np.abs(c), nan=np.inf).argmax() // size]

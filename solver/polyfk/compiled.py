@@ -1,4 +1,4 @@
-"""How kernels are compiled and shared among threads."""
+"""Compiles the kernels with Numba, and shares their work among threads."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -47,7 +47,7 @@ def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="polyfk")
 
 
-def spread(function: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
+def parallel_map(function: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
     """Map over independent items. Kernels release the GIL, so plain threads run them at once.
 
     The caller works too, and takes over from threads that are slow to wake on a busy machine.

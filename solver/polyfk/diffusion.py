@@ -1,4 +1,4 @@
-"""The diffusion term alone as matrices, for model reduction and spectral methods."""
+"""Assembles the diffusion term alone as matrices, for model reduction and spectral methods."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from polyfk.problem import Problem
 from polyfk.scheme.assembly import Form
 from polyfk.scheme.equations import Discretisation
 from polyfk.scheme.variable import IDENTITY
-from polyfk.scheme.viscosity import Stabiliser
+from polyfk.scheme.viscosity import ArtificialViscosity
 
 
 class DiffusionMatrices(NamedTuple):
@@ -47,7 +47,7 @@ def diffusion_matrices(
     (elements, size), cells = space.shape, len(space.element)
     boundary = on.boundary((0.0, 0.0), IDENTITY)
     fields = on.fields(
-        np.zeros(space.shape), boundary, system.active, Stabiliser.off(elements), 1.0
+        np.zeros(space.shape), boundary, system.active, ArtificialViscosity.off(elements), 1.0
     )
     on.residual(Form(IDENTITY), fields, system)
     layout = on.setup.cell_moments[:, None], space.element, np.arange(cells + 1)

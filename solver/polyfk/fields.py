@@ -1,4 +1,4 @@
-"""The forms in which a problem's coefficients and data are given."""
+"""Defines the forms in which a problem's coefficients and data may be given."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Compiled kernels are stored by the content of all the code that goes into them.
+"""Caches compiled kernels by the content of all the code that goes into them.
 
 Numba's own cache goes by the date of a kernel's file alone. It misses an edit to inlined code, and
 is lost when an environment is copied. It also ignores what a read-only installation holds.

@@ -1,4 +1,4 @@
-"""An element's coefficients as one SIMD value inside a kernel.
+"""Lets a kernel treat an element's coefficients as one SIMD value.
 
 LLVM does not vectorise loops over 3 to 10 basis functions, and they are nearly all of the work.
 `load` reads an array's last axis into registers, `+`, `-` and `*` act on all lanes, and `store`

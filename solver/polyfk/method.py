@@ -1,4 +1,4 @@
-"""The choices that define a scheme."""
+"""Holds the choices that define a numerical scheme."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args, get_origin, get_type_hints

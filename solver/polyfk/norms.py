@@ -1,4 +1,4 @@
-"""Errors and entropy, as the paper defines them."""
+"""Computes errors and entropy, as the paper defines them."""
 
 import numpy as np
 from scipy.special import xlogy

@@ -1,4 +1,4 @@
-"""Following a solution at fixed points."""
+"""Evaluates a solution at fixed points, and finds when each crosses a threshold."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -118,9 +118,9 @@ class Probe(Sampler):
         highest = now.w[:, 0] + self._reach * np.linalg.norm(now.w[:, 1:], axis=1)
         chosen = (highest > self._level) & (self._waiting > 0)
         jump = _jumps(now.discretisation.faces, now.w, chosen, self._width)
-        doubt = jump / np.maximum(np.abs(now.rate[:, 0]), 1e-12)
+        time_error = jump / np.maximum(np.abs(now.rate[:, 0]), 1e-12)
         points = _Points(self._start, self._order, self._table, self._earliest, self._waiting)
-        step = _Step(now.w, now.rate, doubt, float(now.time), float(now.dt), self._level)
+        step = _Step(now.w, now.rate, time_error, float(now.time), float(now.dt), self._level)
         _cross(np.flatnonzero(chosen), points, step, self.activation, self.uncertainty, self._width)
 
 
@@ -135,7 +135,7 @@ class _Points(NamedTuple):
 class _Step(NamedTuple):
     w: np.ndarray
     rate: np.ndarray
-    doubt: np.ndarray  # (elements,)
+    time_error: np.ndarray  # (elements,)
     time: float
     dt: float
     level: float
@@ -190,6 +190,6 @@ def _cross(
             if excess > 0 and step.time >= points.earliest[point]:
                 since = min(step.dt, excess / abs(total(phi * load(step.rate, (k,), width))))
                 activation[point] = max(step.time - since, points.earliest[point])
-                uncertainty[point] = step.doubt[k]
+                uncertainty[point] = step.time_error[k]
             else:
                 points.waiting[k] += 1

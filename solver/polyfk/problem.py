@@ -1,4 +1,4 @@
-"""The Fisher-Kolmogorov problem: c_t = div(D grad c) + alpha c (1 - c / K) - k c + ... + f."""
+"""Defines the problem c_t = div(D grad c) + alpha c (1 - c / K) - k c + ... + f."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

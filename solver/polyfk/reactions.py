@@ -1,4 +1,4 @@
-"""The equation's terms beyond diffusion and logistic growth. A new one is a subclass of `Term`.
+"""Defines the terms beyond diffusion and logistic growth. A new one subclasses `Term`.
 
 Nothing here is compiled: the kernels only read the coefficients that the terms give them.
 """

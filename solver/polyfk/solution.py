@@ -1,4 +1,4 @@
-"""The discrete solution at one time."""
+"""Holds the discrete solution at one time."""
 
 from dataclasses import dataclass
 from functools import cached_property

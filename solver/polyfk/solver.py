@@ -1,4 +1,4 @@
-"""Time stepping."""
+"""Steps a problem through time, and adapts the length of the steps."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -17,7 +17,7 @@ from polyfk.scheme.equations import Discretisation, Factors, Interval, Step
 from polyfk.scheme.initial import initial_state
 from polyfk.scheme.newton import Effort, Newton, NotConverged, sizes
 from polyfk.scheme.variable import LOGISTIC
-from polyfk.scheme.viscosity import Stabiliser
+from polyfk.scheme.viscosity import ArtificialViscosity
 from polyfk.solution import STATE, Solution
 from polyfk.space.setup import Setup
 
@@ -26,15 +26,17 @@ RESTART_INTERVAL = 5
 
 _FIRST_STEP, _SMALLEST_STEP = 2e-3, 1e-8  # of the largest
 _GROWTH = 1.5
-_BEND = 0.3  # how far w may stray from a straight line in one step
+_MOST_CURVATURE = 0.3  # how far w may stray from a straight line in one step
 _EULER_STEPS = 2  # damp what the initial data leave unresolved
-_FADE = 0.8  # of the indicator in a step; lifting the viscosity at once would make it chatter
-_SETTLED = 11.0  # w at which 1 - c is 2e-5
+_INDICATOR_DECAY = (
+    0.8  # of the indicator in a step; lifting the viscosity at once would make it chatter
+)
+_SATURATED = 11.0  # w at which 1 - c is 2e-5
 _CEILING = 30.0  # w at which 1 - c is 1e-13
 _SUDDEN = 3.0  # a change of w in one step, beyond which the old w says nothing about the flux
 
 
-class _Outlook(NamedTuple):
+class _StepPlan(NamedTuple):
     """What holds for all attempts at a step."""
 
     active: np.ndarray  # (elements,): the others are saturated, and only react
@@ -235,18 +237,18 @@ class Solver:
         breaks, slack = reaction.breaks if reaction else np.zeros(0), 1e-9 * largest
         end = float(breaks[breaks > now.time + slack].min(initial=end))
         dt = min(largest, now.next_dt or _FIRST_STEP * largest) if adaptive else largest
-        indicator, left = _FADE * now.indicator, end - now.time
+        indicator, left = _INDICATOR_DECAY * now.indicator, end - now.time
         at_break = bool(now.steps and (np.abs(breaks - now.time) <= slack).any())
-        outlook = self._outlook(now, now.time + min(dt, left) / 2, at_break)
+        plan = self._plan_step(now, now.time + min(dt, left) / 2, at_break)
         if now.steps % RESTART_INTERVAL == 0 or at_break:
             newton.forget()
-        if adaptive and outlook.speed:
-            dt = min(dt, max(_BEND / outlook.speed, _FIRST_STEP * largest))
+        if adaptive and plan.speed:
+            dt = min(dt, max(_MOST_CURVATURE / plan.speed, _FIRST_STEP * largest))
         while True:
             last = left <= dt * (1 + 1e-6)
             dt = left if last else min(dt, left / 2) if adaptive else dt
             try:
-                w, indicator = self._attempt(newton, now, dt, outlook, indicator, effort)
+                w, indicator = self._attempt(newton, now, dt, plan, indicator, effort)
                 break
             except NotConverged as failure:
                 effort.rejections += 1
@@ -258,8 +260,10 @@ class Solver:
 
         rate, factor = (w - now.w) / dt, _GROWTH
         if now.steps and not at_break:
-            bend = self._bend(w, (rate - now.rate) * dt**2 / (dt + now.dt), indicator)
-            factor = float(np.clip(np.sqrt(_BEND / (bend + 1e-30)), 0.5, _GROWTH))
+            curvature = self._curvature_norm(
+                w, (rate - now.rate) * dt**2 / (dt + now.dt), indicator
+            )
+            factor = float(np.clip(np.sqrt(_MOST_CURVATURE / (curvature + 1e-30)), 0.5, _GROWTH))
         next_dt = dt * (min(factor, 1.0) if effort.rejections else factor)
         time = end if last else now.time + dt
         state = w, rate, indicator, now.steps + 1, dt, next_dt
@@ -270,23 +274,23 @@ class Solver:
         newton: Newton,
         now: Solution,
         dt: float,
-        outlook: _Outlook,
+        plan: _StepPlan,
         indicator: np.ndarray,
         effort: Effort,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The next w, and the indicator that it was found with."""
-        method, active, reaction = self._method, outlook.active, self.discretisation.reaction
-        stabiliser = Stabiliser(indicator, np.zeros(len(indicator)), method.guard == "follow")
-        fresh_start = not now.steps or effort.rejections > 0 or outlook.speed is not None
+        method, active, reaction = self._method, plan.active, self.discretisation.reaction
+        stabilisation = ArtificialViscosity(
+            indicator, np.zeros(len(indicator)), method.guard == "follow"
+        )
+        fresh_start = not now.steps or effort.rejections > 0 or plan.speed is not None
         change = dt * now.rate * (not fresh_start)
-        change[:, 1:] *= stabiliser.steadiness[:, None]
+        change[:, 1:] *= stabilisation.extrapolation_weight[:, None]
         change /= np.maximum(1, sizes(change) / 3)[:, None]
         if now.variable == LOGISTIC:  # the reaction alone: all that a saturated element does
             reacting = ~active | fresh_start
             change[reacting] = 0
-            change[reacting, 0] = np.minimum(outlook.rise * dt, outlook.ceiling - now.w[:, 0])[
-                reacting
-            ]
+            change[reacting, 0] = np.minimum(plan.rise * dt, plan.ceiling - now.w[:, 0])[reacting]
             if reaction and fresh_start:
                 # A large change of w is a ratio of concentrations, as in Newton's damping.
                 space, ratio = (
@@ -300,50 +304,50 @@ class Solver:
             return guess, indicator
         theta, secant = method.theta, method.stepping == "secant"
         # An Euler step makes a front early, so a first repeat keeps the second order.
-        sudden = (outlook.speed or 0) * dt > _SUDDEN
+        sudden = (plan.speed or 0) * dt > _SUDDEN
         if method.stabilise and (now.steps < _EULER_STEPS or effort.rejections > 1 or sudden):
             theta, secant = 1.0, False
         step = Step(
-            self.discretisation, now.w, Interval(now.time, dt, theta, secant), active, stabiliser
+            self.discretisation, now.w, Interval(now.time, dt, theta, secant), active, stabilisation
         )
         step.tighten(guess)
-        return newton.solve(step, guess, effort), step.stabiliser.indicator
+        return newton.solve(step, guess, effort), step.stabilisation.indicator
 
     def _escalate(
         self, indicator: np.ndarray, failure: NotConverged, rejections: int
     ) -> np.ndarray:
         """The indicator for another attempt."""
         level = min(rejections, 3) if self._method.guard == "follow" else 1
-        suspect = failure.unconverged | ((indicator > 0) & (rejections > 3))
-        return np.maximum(indicator, level * self.discretisation.faces.with_neighbours(suspect))
+        troubled = failure.unconverged | ((indicator > 0) & (rejections > 3))
+        return np.maximum(indicator, level * self.discretisation.faces.with_neighbours(troubled))
 
-    def _bend(self, w: np.ndarray, curvature: np.ndarray, indicator: np.ndarray) -> float:
+    def _curvature_norm(self, w: np.ndarray, curvature: np.ndarray, indicator: np.ndarray) -> float:
         """Deep tails hardly move the front, and a shorter step would not help a troubled cell."""
         weight = self.discretisation.space.measure / (1 + (w[:, 0] / 10) ** 2) ** 2
         return float(
             np.average((sizes(curvature) / (1 + 10 * indicator)) ** 4, weights=weight) ** 0.25
         )
 
-    def _outlook(self, now: Solution, time: float, at_break: bool) -> _Outlook:
+    def _plan_step(self, now: Solution, time: float, at_break: bool) -> _StepPlan:
         """An element rests if it and its neighbours are saturated, and no term pulls them down."""
         on, everywhere = self.discretisation, np.ones(len(now.w), bool)
         problem, reaction, speed = on.problem, on.reaction, None
         if now.variable != LOGISTIC:
-            return _Outlook(everywhere, self._alpha, _CEILING, speed)
+            return _StepPlan(everywhere, self._alpha, _CEILING, speed)
         if reaction and at_break:
             speed = float(on.space.means(np.abs(reaction.logistic_speed(time, now.w))).max())
         if problem.forcing or problem.dirichlet or problem.neumann or not self._method.stabilise:
-            return _Outlook(everywhere, self._alpha, _CEILING, speed)
-        unsaturated = now.survey.least < _SETTLED
+            return _StepPlan(everywhere, self._alpha, _CEILING, speed)
+        unsaturated = now.survey.least < _SATURATED
         if not reaction or unsaturated.all():
             active = on.faces.with_neighbours(unsaturated | (self._alpha < 0))
-            return _Outlook(active, self._alpha, _CEILING, speed)
+            return _StepPlan(active, self._alpha, _CEILING, speed)
         reaction.set_at(time, now.w, now.variable)
         sink, rise = reaction.near_one()
         rise += self._alpha
-        active = on.faces.with_neighbours(unsaturated | (np.abs(sink) > np.exp(-_SETTLED) * rise))
+        active = on.faces.with_neighbours(unsaturated | (np.abs(sink) > np.exp(-_SATURATED) * rise))
         equilibrium = np.where(sink > 0, np.log(rise / sink), np.inf)
-        return _Outlook(active, rise, np.fmin(equilibrium, _CEILING), speed)
+        return _StepPlan(active, rise, np.fmin(equilibrium, _CEILING), speed)
 
     def _explain(self, now: Solution, failure: NotConverged) -> ConvergenceError:
         remedy = "Use more elements, a lower degree, a larger penalty or smoother initial data."

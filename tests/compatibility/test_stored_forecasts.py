@@ -15,7 +15,7 @@ import neurofront
 from neurofront.forecasting.seeds import Seeded
 from neurofront.forecasting.stored import Forecast
 from neurofront.results.forecast_steps import write_fit_table, write_forecast_tables
-from neurofront.simulation.outset import Outset
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.record import Record
 
 FOLDERS = ["sub-own/tau", "sub-007/tau", "sub-21/origin"]
@@ -62,9 +62,9 @@ def test_its_forecast_files_give_the_same_tables_and_summary(old, tmp_path, name
 
 def test_its_other_working_files_open(old):
     work = old / FOLDERS[0] / "work"
-    outset, record = Outset.load(work / "outset.npz"), Record.load(next(work.glob("record-*")))
-    assert outset.history is None
-    np.testing.assert_allclose(outset.start, record.cell_concentration[0], rtol=1e-6)
+    state, record = FittedState.load(work / "outset.npz"), Record.load(next(work.glob("record-*")))
+    assert state.history is None
+    np.testing.assert_allclose(state.start, record.cell_concentration[0], rtol=1e-6)
     image = nib.load(work.parent / "forecast.nii.gz").get_fdata()
     assert np.nansum(Forecast.load(work / "forecast.npz").images) == pytest.approx(np.nansum(image))
     seeded = Seeded.load(old / "template/origin/seeded-4.npz")

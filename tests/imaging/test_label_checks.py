@@ -10,7 +10,7 @@ from neurofront.errors import InputError
 from neurofront.imaging.anatomy import lookup
 from neurofront.imaging.anatomy.labels import read_labels
 from neurofront.imaging.anatomy.lookup import Structure
-from neurofront.imaging.anatomy.sites import locate
+from neurofront.imaging.anatomy.seed_locations import locate
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy.lookup import Structure, hemisphere, structure
-from neurofront.imaging.anatomy.sites import locate
+from neurofront.imaging.anatomy.seed_locations import locate
 
 
 def slabs(*codes):

@@ -6,7 +6,7 @@ from nibabel.affines import apply_affine
 
 from neurofront.config.schema import Slice
 from neurofront.errors import InputError
-from neurofront.imaging.anatomy.sites import locate
+from neurofront.imaging.anatomy.seed_locations import locate
 from neurofront.imaging.anatomy.tissue import from_freesurfer
 
 NUCLEUS = "dorsal_motor_nucleus"

@@ -8,7 +8,7 @@ import pytest
 from neurofront.config.schema import Slice, UserMesh
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy.tissue import from_freesurfer
-from neurofront.meshing.own import mesh_own
+from neurofront.meshing.user_mesh import place_user_mesh
 from polyfk import box_mesh, cell_volumes
 
 SHIFT = np.array([6.0, -5.0, 4.0])
@@ -38,7 +38,9 @@ def write_cube(path, d=3, shift=0.0, tagged=True, **options):
 
 @pytest.mark.parametrize("name", ["m.vtu", "m.xdmf", "m.mesh", "m.vtk"])
 def test_tissue_from_tags(tmp_path, name):
-    fine = mesh_own(UserMesh(file=write_cube(tmp_path / name), grey=[5], white=[7]), None, None)
+    fine = place_user_mesh(
+        UserMesh(file=write_cube(tmp_path / name), grey=[5], white=[7]), None, None
+    )
     assert cell_volumes(fine.flat()).sum() == pytest.approx(8000)
     assert np.array_equal(fine.tissue == 2, fine.flat().centres[:, 0] < 10)
     assert fine.points.max() == 20
@@ -47,8 +49,8 @@ def test_tissue_from_tags(tmp_path, name):
 def test_surface_ras_is_moved_to_the_world_and_never_guessed(tmp_path, anatomy):
     file = write_cube(tmp_path / "m.vtu", shift=-SHIFT)
     with pytest.raises(InputError, match=r"100% in the surface frame.*mesh\.frame"):
-        mesh_own(UserMesh(file=file), anatomy, None)
-    fine = mesh_own(UserMesh(file=file, frame="surface"), anatomy, None)
+        place_user_mesh(UserMesh(file=file), anatomy, None)
+    fine = place_user_mesh(UserMesh(file=file, frame="surface"), anatomy, None)
     assert np.array_equal(fine.tissue == 2, fine.flat().centres[:, 0] < 10)
     assert len(fine.voxels) == 8000
     assert np.array_equal(anatomy.tissue[tuple(fine.voxels.T)], fine.tissue[fine.voxel_cell])
@@ -57,7 +59,7 @@ def test_surface_ras_is_moved_to_the_world_and_never_guessed(tmp_path, anatomy):
 @pytest.mark.parametrize("d", [2, 3])
 def test_a_slice_places_triangles_and_cuts_tetrahedra(tmp_path, anatomy, d):
     source = UserMesh(file=write_cube(tmp_path / "m.xdmf", d), frame="world")
-    fine = mesh_own(source, anatomy, Slice(axis="y", at=10))
+    fine = place_user_mesh(source, anatomy, Slice(axis="y", at=10))
     assert fine.points[:, 1] == pytest.approx(10)
     assert cell_volumes(fine.flat()).sum() == pytest.approx(400)
     assert len(fine.voxels) == 400
@@ -67,20 +69,20 @@ def test_a_slice_places_triangles_and_cuts_tetrahedra(tmp_path, anatomy, d):
 def test_unclear_meshes_are_refused(tmp_path):
     file = write_cube(tmp_path / "m.vtu")
     with pytest.raises(InputError, match="tags 5, 7 in 'part'"):
-        mesh_own(UserMesh(file=file), None, None)
+        place_user_mesh(UserMesh(file=file), None, None)
     with pytest.raises(InputError, match="no cell tagged 1"):
-        mesh_own(UserMesh(file=file, grey=[1], white=[7]), None, None)
+        place_user_mesh(UserMesh(file=file, grey=[1], white=[7]), None, None)
     with pytest.raises(InputError, match="surface RAS"):
-        mesh_own(UserMesh(file=file, frame="surface"), None, None)
+        place_user_mesh(UserMesh(file=file, frame="surface"), None, None)
     file.write_bytes(file.read_bytes()[:900])
     with pytest.raises(InputError, match=r"m\.vtu: cannot be read"):
-        mesh_own(UserMesh(file=file), None, None)
+        place_user_mesh(UserMesh(file=file), None, None)
 
 
 @pytest.mark.parametrize(
     ("name", "cells"), [("ernie.xdmf", 76025), ("BrainCoronalNoHoles.vtu", 14372)]
 )
 def test_real_meshes(shared_data, name, cells):
-    fine = mesh_own(UserMesh(file=shared_data / "meshes" / name), None, None)
+    fine = place_user_mesh(UserMesh(file=shared_data / "meshes" / name), None, None)
     assert len(fine.cells) == cells and (fine.tissue == 1).all()
     assert "all of it is grey" in fine.warnings[-1]

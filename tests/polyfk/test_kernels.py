@@ -11,9 +11,9 @@ from polyfk import Clearance, Coupling, Method, Probe, Problem, Solution, Solver
 from polyfk.algebra.bicgstab import bicgstab
 from polyfk.geometry.quadrature import CellRule
 from polyfk.scheme import variable as v
+from polyfk.scheme.discrete_form import DiscreteForm
 from polyfk.scheme.equations import Discretisation, Interval, Step
-from polyfk.scheme.formulas import Formulas
-from polyfk.scheme.viscosity import Stabiliser, inspect
+from polyfk.scheme.viscosity import ArtificialViscosity, required_viscosity
 from polyfk.space.basis import exponents
 
 SCHEMES = {
@@ -47,12 +47,18 @@ def random_step(problem, method, guarded=False):
     rng, on = np.random.default_rng(2), Discretisation(problem, method)
     old, new = (0.3 * rng.normal(size=on.space.shape) * on.space.used for _ in range(2))
     follows = method.guard == "follow"
-    stabiliser = Stabiliser(*rng.uniform(0, guarded * (1 + 2 * follows), (2, len(old))), follows)
+    stabilisation = ArtificialViscosity(
+        *rng.uniform(0, guarded * (1 + 2 * follows), (2, len(old))), follows
+    )
     secant = method.stepping == "secant"
     return (
         on,
         Step(
-            on, old, Interval(0.0, 0.1, method.theta, secant), np.ones(len(old), bool), stabiliser
+            on,
+            old,
+            Interval(0.0, 0.1, method.theta, secant),
+            np.ones(len(old), bool),
+            stabilisation,
         ),
         new,
     )
@@ -86,7 +92,7 @@ def test_the_residual_is_that_of_the_formulas(blocks, name, d, terms):
     problem = with_terms(problem) if terms else problem
     on, step, new = random_step(problem, method)
     step.update_rates(new)
-    expected = Formulas(problem, method, on.space).residual(new, step.old, 0.0, 0.1)
+    expected = DiscreteForm(problem, method, on.space).residual(new, step.old, 0.0, 0.1)
     assert step.residual(new) == pytest.approx(expected, rel=1e-8)
 
 
@@ -98,8 +104,10 @@ def test_a_guard_that_follows_spares_a_plane_and_moves_no_mass(blocks):
     count, inner = len(w), ~np.isin(range(len(w)), on.space.element[(mesh.neighbours < 0).any(1)])
 
     def residual(indicator, follows):
-        stabiliser = Stabiliser(np.full(count, indicator), np.ones(count), follows)
-        return Step(on, w, Interval(0, 0.1, 1, False), np.ones(count, bool), stabiliser).residual(w)
+        stabilisation = ArtificialViscosity(np.full(count, indicator), np.ones(count), follows)
+        return Step(
+            on, w, Interval(0, 0.1, 1, False), np.ones(count, bool), stabilisation
+        ).residual(w)
 
     plain = residual(0.0, False)
     assert residual(1.0, True)[inner] == pytest.approx(plain[inner], abs=1e-10)
@@ -190,11 +198,13 @@ def test_guard_acts_only_beside_a_jump(blocks):
     on = Discretisation(rough_problem(blocks(2, 12, 2)), Method(1))
     w = np.zeros(on.space.shape)
     w[:, 0], w[5, 0] = -20, -10
-    stabiliser = inspect(on.space, on.faces, w, np.ones(len(w), bool), True, Stabiliser.off(len(w)))
+    stabilisation = required_viscosity(
+        on.space, on.faces, w, np.ones(len(w), bool), True, ArtificialViscosity.off(len(w))
+    )
     one, other = on.faces.pairs()
     beside = np.isin(np.arange(len(w)), [5, *one[other == 5], *other[one == 5]])
-    assert stabiliser.indicator.tolist() == beside.tolist()
-    assert np.log(stabiliser.hottest) == pytest.approx(np.where(beside, -10, -20))
+    assert stabilisation.indicator.tolist() == beside.tolist()
+    assert np.log(stabilisation.peak_mobility) == pytest.approx(np.where(beside, -10, -20))
 
 
 def test_survey_and_probe_match_pointwise_values(blocks):

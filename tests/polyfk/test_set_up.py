@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import Legendre
 from scipy.linalg import eigh
 
 from polyfk import Mesh, Method, Problem, box_mesh, diffusion_matrices, solve
-from polyfk.geometry.quadrature import CellRule, LightRule
+from polyfk.geometry.quadrature import CellRule, ReducedRule
 from polyfk.space.basis import Basis, exponents
 from polyfk.space.compress import compress_volumes
 
@@ -60,7 +60,7 @@ def test_a_moved_corner_among_equal_cells_is_noticed():
 def test_the_light_rule_is_exact_to_degree_two_and_to_five_in_small_elements(seed, first):
     rng, box, cells = np.random.default_rng(seed), box_mesh([4, 4, 4]), np.arange(64)
     mesh = Mesh(box.points @ rng.normal(size=(3, 3)), box.cells, cells >= first)
-    rule, sizes = LightRule(mesh), np.array([first, 64 - first])
+    rule, sizes = ReducedRule(mesh), np.array([first, 64 - first])
     light, whole = rule.on(cells), CellRule(mesh, 5).on(cells)
     assert np.bincount(mesh.element[light.cell]).tolist() == rule.counts(sizes).tolist()
     for k, size in enumerate(sizes):

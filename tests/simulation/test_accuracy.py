@@ -18,10 +18,10 @@ from neurofront.imaging.steps import write_anatomy
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.steps import write_domain
 from neurofront.results.measures.run import load_run
-from neurofront.simulation import march, solve
+from neurofront.simulation import solve, time_stepping
 from neurofront.simulation.case import Case
-from neurofront.simulation.control import refine
-from neurofront.simulation.seed import Seed
+from neurofront.simulation.error_control import refine
+from neurofront.simulation.initial_condition import InitialCondition
 from polyfk import ConvergenceError
 
 X = np.arange(32)
@@ -73,7 +73,7 @@ def slab(tmp_path):
         x = np.rint(domain.centres[:, 0]).astype(int)
         diffusion, alpha, start = (a if len(a) == len(x) else a.astype(float)[x] for a in profiles)
         tensor = diffusion[:, None, None] * np.eye(d)
-        case = Case(tensor, alpha, Seed(start, {}, []), years, threshold)
+        case = Case(tensor, alpha, InitialCondition(start, {}, []), years, threshold)
         scenario = Scenario.model_validate(base | settings)
         record = solve.solve_case(case, domain, scenario, tmp_path / "checkpoint.npz")
         for path in solve.checkpoint_paths(tmp_path / "checkpoint.npz"):
@@ -229,7 +229,7 @@ def test_a_stall_stops_soon_with_its_cause(slab, monkeypatch):
             taken.append(now := replace(now, time=now.time + dt / 30, steps=now.steps + 1))
             yield now
 
-    monkeypatch.setattr(march.Solver, "steps", crawl)
+    monkeypatch.setattr(time_stepping.Solver, "steps", crawl)
     with pytest.raises(InputError, match="stalled"):
         slab(SMOOTH, 10)
     assert len(taken) < 150
@@ -247,9 +247,9 @@ def test_a_failed_estimate_leaves_the_map(slab, monkeypatch):
     def fail_if_finer(case, scheme, domain, job, times):
         if job.checkpoint.path.name.startswith("finer"):
             raise ConvergenceError(1.0, np.zeros(2), "it stalled", "")
-        return march.march(case, scheme, domain, job, times)
+        return time_stepping.integrate(case, scheme, domain, job, times)
 
-    monkeypatch.setattr(solve, "march", fail_if_finer)
+    monkeypatch.setattr(solve, "integrate", fail_if_finer)
     record, x = slab(SMOOTH, 10, estimate_error=True)
     assert "error_estimate" not in record.notes and "it stalled" in record.notes["warnings"][0]
     assert record.notes["check"]["solves"] == 1

@@ -11,7 +11,7 @@ from neurofront.errors import InputError
 from neurofront.imaging.steps import write_anatomy, write_fibres
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.steps import write_domain
-from neurofront.simulation import march
+from neurofront.simulation import time_stepping
 from neurofront.simulation.record import Record
 from neurofront.simulation.steps import write_record
 
@@ -98,7 +98,7 @@ def test_degree_per_tissue_and_the_published_scheme(slab):
 
 def test_an_interrupted_solve_resumes_with_the_same_answer(slab, tmp_path, monkeypatch):
     whole, _ = slab(slice=CUT)
-    monkeypatch.setattr(march, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(time_stepping, "CHECKPOINT_SECONDS", 0)
 
     def interrupt(fraction):
         if fraction > 0.3:

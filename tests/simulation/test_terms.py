@@ -15,10 +15,10 @@ from neurofront.config.schema import Scenario
 from neurofront.imaging.anatomy.tissue import from_freesurfer
 from neurofront.meshing.lattice import mesh_voxels
 from neurofront.meshing.steps import build_domain
-from neurofront.simulation import march
+from neurofront.simulation import time_stepping
 from neurofront.simulation.case import build_case
-from neurofront.simulation.control.regions import following_regions
-from neurofront.simulation.outset import Outset
+from neurofront.simulation.error_control.regions import conform_to_regions
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.scheme import choose_scheme
 from neurofront.simulation.solve import solve_case
 
@@ -80,8 +80,8 @@ def strip(tmp_path):
     return make
 
 
-def solved(scenario, domain, folder, outset=None, progress=None):
-    case = build_case(scenario, domain, ANATOMY, folder, outset)
+def solved(scenario, domain, folder, state=None, progress=None):
+    case = build_case(scenario, domain, ANATOMY, folder, state)
     return solve_case(case, domain, scenario, folder / "checkpoint.npz", progress=progress)
 
 
@@ -146,13 +146,13 @@ def from_scans(x):
     """Scans at years 0, 2 and 3, the rates that a fit might give, and two treatments."""
     scans = np.array([[0.2], [0.5], [0.45]]) * np.exp(-np.arange(32) / 9)
     capacity, treatments = np.where(WHITE, 1, 0.6), [(2.5, 4, 1.0), (3.5, 5, 0.5)]
-    outset = Outset(
+    state = FittedState(
         *(scans[2, x], np.full(len(x), 2.0), 0.5, {"floor": 0, "warnings": []}),
         *(np.array([0, 2, 3.0]), scans[:2, x], capacity[x], np.full(len(x), 0.05), 2.0),
         np.array(treatments),
     )
     given = {"capacity": capacity, "clearance": 0.15, "treatments": treatments, "begin": 3}
-    return outset, scans, lambda years: line(years, scans[2], rates=(0.2, 0.04), **given)[:, x]
+    return state, scans, lambda years: line(years, scans[2], rates=(0.2, 0.04), **given)[:, x]
 
 
 FITTED = {
@@ -165,10 +165,12 @@ FITTED = {
 
 def test_a_solve_from_the_latest_scan_in_memory(strip):
     scenario, domain, x = strip(**FITTED)
-    outset, scans, expected = from_scans(x)
-    case = build_case(scenario, domain, ANATOMY, np.zeros(0), outset)
-    domain = following_regions(case, domain)
-    result = march.march(case, choose_scheme(scenario, domain, case), domain, times=[1, 3, 4.5, 7])
+    state, scans, expected = from_scans(x)
+    case = build_case(scenario, domain, ANATOMY, np.zeros(0), state)
+    domain = conform_to_regions(case, domain)
+    result = time_stepping.integrate(
+        case, choose_scheme(scenario, domain, case), domain, times=[1, 3, 4.5, 7]
+    )
     ours = result.snapshots.on_cells()
     assert result.times.tolist() == [0, 1, 3, 4.5, 7, 10]
     assert ours[:3] == pytest.approx(np.array([scans[0], scans[:2].mean(0), scans[2]])[:, x], 0.05)
@@ -183,17 +185,17 @@ def test_a_solve_from_the_latest_scan_in_memory(strip):
 
 def test_an_interrupted_solve_with_terms_resumes_to_the_same_bits(strip, tmp_path, monkeypatch):
     scenario, domain, x = strip(**FITTED)
-    outset, seen = from_scans(x)[0], []
-    whole = solved(scenario, domain, tmp_path, outset)
+    state, seen = from_scans(x)[0], []
+    whole = solved(scenario, domain, tmp_path, state)
 
     def interrupt(share):
         if share > 0.6:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(march, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(time_stepping, "CHECKPOINT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
-        solved(scenario, domain, tmp_path, outset, interrupt)
-    resumed = solved(scenario, domain, tmp_path, outset, seen.append)
+        solved(scenario, domain, tmp_path, state, interrupt)
+    resumed = solved(scenario, domain, tmp_path, state, seen.append)
     assert seen[0] > 0.45 and (np.diff(whole.means[:, 0]) > 0).all()
     for name in ("cell_concentration", "cell_activation", "means"):
         assert np.array_equal(getattr(resumed, name), getattr(whole, name), equal_nan=True)
@@ -203,9 +205,9 @@ def test_tissue_that_a_treatment_stops_at_the_threshold_gets_a_warning(strip, tm
     scenario, domain, _ = strip(treatment={"from": 3, "until": 5, "clearance": 3})
     level = 1 / (1 + 1.5 * np.exp(0.8 * 3))  # grows to the threshold of 0.4 by year 3
     for start, is_borderline in ((level, True), (0.8 * level, False)):
-        outset = Outset(np.full(192, start), np.ones(192), 1.0, {"floor": 0, "warnings": []})
-        outset = replace(outset, treatments=np.array([[3, 5, 3.0]]))
-        notes = solved(scenario, domain, tmp_path, outset).notes
+        state = FittedState(np.full(192, start), np.ones(192), 1.0, {"floor": 0, "warnings": []})
+        state = replace(state, treatments=np.array([[3, 5, 3.0]]))
+        notes = solved(scenario, domain, tmp_path, state).notes
         assert any("stalls or falls" in warning for warning in notes["warnings"]) == is_borderline
 
 

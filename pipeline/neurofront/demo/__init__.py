@@ -1,4 +1,4 @@
-"""A demo dataset: real anatomy, with a synthetic DWI and a synthetic PET."""
+"""Makes the demo's dataset: real anatomy, with a synthetic DWI and a synthetic PET."""
 
 from neurofront.demo.dataset import write_demo
 

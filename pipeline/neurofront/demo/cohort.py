@@ -1,4 +1,4 @@
-"""A synthetic cohort whose truth is not our equation, for the demo, the tests and the benchmarks.
+"""Simulates a cohort from a model other than ours, for the demo, tests and benchmarks.
 
 Each person has a subtype, an onset and a pace. Each region starts after a lag that grows with its
 distance from the subtype's origin, and then rises in a straight line to its own ceiling. Nothing is

@@ -1,4 +1,4 @@
-"""Writing the demo's files."""
+"""Writes the demo's files."""
 
 from collections.abc import Callable
 from functools import partial

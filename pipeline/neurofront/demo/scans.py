@@ -1,4 +1,4 @@
-"""A synthetic DWI and a synthetic amyloid PET of the template's anatomy."""
+"""Simulates a DWI and an amyloid PET of the template's anatomy."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Synthetic regional tau: a wave that leaves the entorhinal cortex, by formula and with noise."""
+"""Simulates regional tau as a noisy wave that leaves the entorhinal cortex."""
 
 import numpy as np
 from scipy.spatial.distance import cdist

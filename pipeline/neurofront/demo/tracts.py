@@ -1,4 +1,4 @@
-"""Synthetic fibres: a sketch of the major tracts in MNI millimetres, filled in between."""
+"""Sketches the major tracts in MNI millimetres, and fills in fibres between them."""
 
 from collections.abc import Iterator
 

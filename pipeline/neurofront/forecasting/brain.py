@@ -12,10 +12,10 @@ from scipy.sparse import csr_array
 from neurofront.config.schema import Scenario
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
-from neurofront.meshing.steps import segregate
+from neurofront.meshing.steps import agglomerate_by_tissue
 from neurofront.regions.parcellation import Parcellation
 from neurofront.simulation.case import Case, build_case
-from neurofront.simulation.outset import Outset
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.solve import solve_case
 from neurofront.simulation.vulnerability import read_vulnerability
 from neurofront.visits.interpolation import Interpolation, VoxelGrid
@@ -94,18 +94,18 @@ class Brain:
             factor *= ~interpolation.spared
         return self.cell_means @ factor
 
-    def case(self, outset: Outset, scenario: Scenario | None = None) -> Case:
+    def case(self, state: FittedState, scenario: Scenario | None = None) -> Case:
         settings = scenario or self.scenario
-        return build_case(settings, self.domain, self.anatomy, self.fibres, outset, self.regions)
+        return build_case(settings, self.domain, self.anatomy, self.fibres, state, self.regions)
 
     def solve(
-        self, outset: Outset, years: Sequence[float], dt: float | None = None
+        self, state: FittedState, years: Sequence[float], dt: float | None = None
     ) -> tuple[np.ndarray, list[str]]:
         """The concentration (years, cells) from polyfk, and the warnings of its check."""
         solver = self.scenario.solver.model_copy(update={"dt": self.scenario.solver.dt or dt})
         changes = {"years": max(years), "estimate_error": False, "solver": solver}
         scenario = self.scenario.model_copy(update=changes)
-        case = self.case(outset, scenario)
+        case = self.case(state, scenario)
         record = solve_case(case, self.domain, scenario, None, self.threads, times=years)
         rows = np.abs(record.times - np.array(years)[:, None]).argmin(axis=1)
         return record.cell_concentration[rows].astype(float), record.notes["warnings"]
@@ -116,7 +116,7 @@ class Brain:
         if domain.elements <= 1.1 * count:
             return domain
         cells = domain.neighbours, domain.tissue, domain.label, domain.volume
-        return replace(domain, element=segregate(*cells, count, domain.cubes))
+        return replace(domain, element=agglomerate_by_tissue(*cells, count, domain.cubes))
 
 
 def least_concentration(scenario: Scenario) -> float:
@@ -125,10 +125,10 @@ def least_concentration(scenario: Scenario) -> float:
     return scenario.initial.floor or float(1e-3 * np.exp(-min(2 * alpha * scenario.years, 500)))
 
 
-def plain_outset(start: np.ndarray, growth: np.ndarray, scenario: Scenario) -> Outset:
+def plain_state(start: np.ndarray, growth: np.ndarray, scenario: Scenario) -> FittedState:
     """From a concentration and a factor on alpha in each cell, at the scenario's other rates."""
     floor = least_concentration(scenario)
-    return Outset(np.clip(start, floor, 1), growth, 1.0, {"floor": floor, "warnings": []})
+    return FittedState(np.clip(start, floor, 1), growth, 1.0, {"floor": floor, "warnings": []})
 
 
 def averaging(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neurofront.config.schema import Values
-from neurofront.forecasting.brain import Brain, least_concentration, plain_outset
+from neurofront.forecasting.brain import Brain, least_concentration, plain_state
 from neurofront.forecasting.person import Person
 from neurofront.inference.population import Population
 from neurofront.inference.posterior import Posterior, fit_person
@@ -14,7 +14,7 @@ from neurofront.inference.prior import make_prior
 from neurofront.inference.regional_equation import Rates, RegionalEquation
 from neurofront.inference.series import RATES, Correction
 from neurofront.simulation.coefficients import by_tissue
-from neurofront.simulation.outset import Outset
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.visits.interpolation import Interpolation
 from neurofront.visits.readings import Reading
 
@@ -53,9 +53,9 @@ def field_at(
     return interpolation.concentration(state, _uptake(brain, reading))
 
 
-def make_outset(
+def make_fitted_state(
     brain: Brain, person: Person, fields: np.ndarray, rates: Rates, equation: RegionalEquation
-) -> Outset:
+) -> FittedState:
     """A solve from the last of `fields` (scans, voxels), at one row of rates."""
     interpolation, scenario = interpolation_for(brain, person), person.scenario
     cells = np.clip(fields @ brain.cell_means.T, least_concentration(scenario), 1).astype("f4")
@@ -74,7 +74,7 @@ def make_outset(
         for course in equation.courses
     ]
     return replace(
-        plain_outset(cells[-1], np.maximum(growth, 0).astype("f4"), scenario),
+        plain_state(cells[-1], np.maximum(growth, 0).astype("f4"), scenario),
         transport=float(rates.transport[0]),
         connectome=float(rates.connectome[0]),
         years=person.series.years[: len(cells)],
@@ -104,8 +104,8 @@ def fit_with_full_solves(
         latent[0, at["rates"]] = rates
         latent[0, at["start"]] = means @ (brain.cell_means @ first)
         own = posterior.likelihood.rates(latent)
-        outset = make_outset(brain, person, first[None], own, series.equation)
-        cells = brain.solve(outset, series.years.tolist(), dt)[0]
+        state = make_fitted_state(brain, person, first[None], own, series.equation)
+        cells = brain.solve(state, series.years.tolist(), dt)[0]
         return cells @ means.T - posterior.likelihood.states(latent)[:, 0], cells
 
     for _ in range(_MOST_ROUNDS):
@@ -132,10 +132,10 @@ def simulate(brain: Brain, start: Reading, years: list[float]) -> tuple[np.ndarr
         regional = np.nan_to_num(start.concentration[chosen])
         field = interpolation.concentration(regional, _uptake(brain, start))
         growth = brain.growth(interpolation)
-    outset = plain_outset(brain.cell_means @ field, growth, scenario)
+    state = plain_state(brain.cell_means @ field, growth, scenario)
     if treatment := scenario.treatment:
-        outset = replace(outset, treatments=np.array([[*treatment.period, treatment.clearance]]))
-    cells, warnings = brain.solve(outset, years)
+        state = replace(state, treatments=np.array([[*treatment.period, treatment.clearance]]))
+    cells, warnings = brain.solve(state, years)
     if scenario.model.capacity == "amyloid":
         warnings.append("A simulation has no amyloid visit, so its capacity is 1.")
     return cells @ brain.region_means.T, [*brain.vulnerability[1], *warnings]

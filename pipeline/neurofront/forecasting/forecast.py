@@ -19,9 +19,9 @@ from neurofront.inference.posterior import Posterior, fit_person
 from neurofront.inference.prediction import Prediction, predict, quantiles
 from neurofront.inference.prior import make_prior
 from neurofront.phrases import listing
-from neurofront.simulation.control.lengths import FORECAST_GROWTH
+from neurofront.simulation.error_control.lengths import FORECAST_GROWTH
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.history import first_crossing, logit
-from neurofront.simulation.outset import Outset
 from neurofront.visits.composite import find_composite
 
 _SAME_YEAR = 1e-6
@@ -37,7 +37,7 @@ class Fitted:
     warnings: list[str]
     began: float
 
-    def outset(self, years: np.ndarray, estimate: np.ndarray) -> tuple[Outset, np.ndarray]:
+    def state(self, years: np.ndarray, estimate: np.ndarray) -> tuple[FittedState, np.ndarray]:
         """What polyfk solves, from the regional `estimate` (years, regions); and its first voxels.
 
         It begins at the latest scan before the scenario's end.
@@ -53,7 +53,7 @@ class Fitted:
         at_scans = np.array(
             [fields.field_at(self.brain, person, k, c, solved[k]) for k, c in enumerate(states)]
         )
-        return fields.make_outset(self.brain, person, at_scans, rates, equation), at_scans[-1]
+        return fields.make_fitted_state(self.brain, person, at_scans, rates, equation), at_scans[-1]
 
 
 def fit_subject(brain: Brain, person: Person, given: Population | None = None) -> Fitted:
@@ -176,11 +176,11 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
     return forecast
 
 
-def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, Outset]:
+def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, FittedState]:
     """The initial condition of the maps, and what turns their fields into predicted scans."""
     person, interpolation = fitted.person, fields.interpolation_for(fitted.brain, fitted.person)
-    outset, start = fitted.outset(forecast.years, forecast.concentration[1])
-    reading, region = person.readings[len(outset.years) - 1], interpolation.region
+    state, start = fitted.state(forecast.years, forecast.concentration[1])
+    reading, region = person.readings[len(state.years) - 1], interpolation.region
     span = np.where(forecast.voxel_region >= 0, person.series.span[region], 0.0)
     # Elsewhere a scan shows no protein: an image stays as it is, and a table says nothing.
     offset = np.where(span > 0, 0.0, np.nan)
@@ -190,7 +190,7 @@ def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, Outset]:
         offset = reading.image - span * start
     scan = np.array([offset, span], np.float32)
     nearest = region[interpolation.source].astype(np.int16)
-    return replace(forecast, voxel_scale=scan, voxel_nearest=nearest), outset
+    return replace(forecast, voxel_scale=scan, voxel_nearest=nearest), state
 
 
 def _timeline(person: Person) -> tuple[np.ndarray, list[str]]:
@@ -231,11 +231,11 @@ def _full_solve_less_regional(
 ) -> tuple[np.ndarray, list[str]]:
     """What polyfk adds to each region's concentration after the latest scan, and its warnings."""
     estimate = regional.concentration[:, 0]
-    outset = fitted.outset(years, estimate)[0]
+    state = fitted.state(years, estimate)[0]
     later, change = years > fitted.person.series.years[-1], 0 * estimate
     warnings: list[str] = []
     if later.any():
-        cells, warnings = fitted.brain.solve(outset, years[later].tolist())
+        cells, warnings = fitted.brain.solve(state, years[later].tolist())
         means = fitted.brain.region_means[fitted.person.seen.chosen]
         change[later] = cells @ means.T - np.clip(estimate[later], 0, 1)
     return change, warnings

@@ -14,7 +14,7 @@ from nibabel.affines import apply_affine
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
-from neurofront.forecasting.brain import Brain, averaging, plain_outset
+from neurofront.forecasting.brain import Brain, averaging, plain_state
 from neurofront.inference.regional_equation import Propagator, RegionalEquation
 from neurofront.inference.series import spatial_correlations
 from neurofront.meshing.stored import load_fields, save_fields
@@ -78,9 +78,9 @@ def reduction_of(
 def _reduce(brain: Brain, chosen: np.ndarray, spares: bool) -> Reduction:
     interpolation, means = brain.interpolation(chosen, spares), brain.region_means[chosen]
     growth = brain.growth(interpolation if spares else None)
-    case = brain.case(plain_outset(np.full(len(growth), 0.5), growth, brain.scenario))
+    case = brain.case(plain_state(np.full(len(growth), 0.5), growth, brain.scenario))
     diffusion, notes = _diffusion(brain, case, interpolation, chosen)
-    notes["warnings"] += [*brain.regions.warnings, *brain.vulnerability[1], *case.seed.warnings]
+    notes["warnings"] += [*brain.regions.warnings, *brain.vulnerability[1], *case.initial.warnings]
     clearance, capacity, exchange = np.zeros(len(chosen)), np.ones(len(chosen)), np.zeros((0, 0))
     if terms := case.terms:
         clearance, capacity = means @ terms.clearance, 1 / (means @ (1 / terms.capacity))

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from neurofront.config.adapt import LIGHT_ELEMENTS
+from neurofront.config.adapt import TABLES_ONLY_ELEMENTS
 from neurofront.errors import InputError
-from neurofront.forecasting.brain import Brain, plain_outset
+from neurofront.forecasting.brain import Brain, plain_state
 from neurofront.imaging.anatomy.lookup import Structure
 from neurofront.inference.origins import rank_origins
 from neurofront.meshing.stored import load_fields, save_fields
 from neurofront.phrases import listing
-from neurofront.simulation.control.regions import following_regions
+from neurofront.simulation.error_control.regions import conform_to_regions
 from neurofront.simulation.scheme import choose_scheme
 from neurofront.simulation.solve import explain
 from neurofront.visits.sites import Sites
@@ -60,14 +60,14 @@ def solve_seeds(
     if not scenario.is_calibrated:
         possible = sites.means(sites.grey | (sites.structure == Structure.BRAINSTEM)) >= 0.5
     seeds, growth = np.unique(sites.pairs[possible])[share], brain.growth(None)
-    case = brain.case(plain_outset(np.full(len(growth), 0.5), growth, scenario))
+    case = brain.case(plain_state(np.full(len(growth), 0.5), growth, scenario))
     if not (fastest := float(case.alpha.max())):
         raise InputError("fit.parameters", "`seed` needs growth", "Raise `model.alpha` above 0.")
     case, domain = replace(case, years=_SPAN / fastest), brain.domain
-    if scenario.mesh.elements in (None, LIGHT_ELEMENTS):
+    if scenario.mesh.elements in (None, TABLES_ONLY_ELEMENTS):
         edge = _EDGE_MM[d] / (1.5 if scenario.accuracy == "fine" else 1)
         domain = brain.coarsened(max(round(domain.volume.sum() / edge**d), 200))
-    domain = following_regions(case, domain)
+    domain = conform_to_regions(case, domain)
     scheme = choose_scheme(scenario.model_copy(update={"accuracy": "draft"}), domain, case)
     problem, times = case.problem(domain), np.linspace(0, case.years, _TIMES)
     solver = Solver(problem, scheme.method, brain.threads)

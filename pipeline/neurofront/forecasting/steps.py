@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from neurofront.config.adapt import is_light
+from neurofront.config.adapt import is_tables_only
 from neurofront.config.schema import Atlas, Scenario, Subject, TracerScale
 from neurofront.errors import InputError
 from neurofront.forecasting.brain import Brain
@@ -99,12 +99,12 @@ def write_forecast(
         brain, person, files["population"] and Population.load(files["population"])
     )
     seeded = list(map(Seeded.load, files["seeded"]))
-    forecast, outset = with_maps(
-        fitted, make_forecast(fitted, seeded, not is_light(subject, scenario))
+    forecast, state = with_maps(
+        fitted, make_forecast(fitted, seeded, not is_tables_only(subject, scenario))
     )
     raw = (reading.scan for reading in person.readings if reading.scan.visit.pet)
     forecast.notes["scans"] = {s.key: str(files["suvr"][s.name].relative_to(folder)) for s in raw}
-    outset.save(files["outset"])
+    state.save(files["outset"])
     forecast.save(files["forecast"])
 
 

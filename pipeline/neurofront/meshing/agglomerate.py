@@ -1,4 +1,4 @@
-"""Fine cells into face-connected elements that never mix compartments."""
+"""Agglomerates fine cells into face-connected elements that never mix compartments."""
 
 import heapq
 

@@ -1,4 +1,4 @@
-"""Faces across which tissues touch in the image, but not in the head.
+"""Closes the faces across which tissues touch in the image, but not in the head.
 
 A pulled front crosses the smallest leak, so these faces carry no flux.
 """

@@ -1,4 +1,4 @@
-"""Squares or cubes on a lattice, whose points, corners and neighbours follow from one image."""
+"""Represents a lattice of squares or cubes, whose points and neighbours follow from a mask."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -49,7 +49,7 @@ class Cubes:
 
     @cached_property
     def _points(self) -> np.ndarray:
-        return self._positions(self._nodes.reshape(self._room), -1)
+        return self._positions(self._nodes.reshape(self._padded_shape), -1)
 
     @cached_property
     def _cells(self) -> np.ndarray:
@@ -63,7 +63,7 @@ class Cubes:
     def cell_at(self, points: np.ndarray) -> np.ndarray:
         """The cell that holds each world point, or -1."""
         inverse, place = np.linalg.pinv(self.steps), np.zeros(len(points))
-        for axis, size, stride in zip(inverse.T, self._room, self._strides, strict=True):
+        for axis, size, stride in zip(inverse.T, self._padded_shape, self._strides, strict=True):
             index = points @ axis + (1 + 1e-4 - self.corner @ axis)
             place += np.floor(index.clip(0, size - 1, out=index), out=index) * stride
         return self._number[place.astype(np.int64)].astype(np.int64)
@@ -76,12 +76,12 @@ class Cubes:
     # With a margin of empty places around the lattice, a step in any direction is one addition.
 
     @property
-    def _room(self) -> tuple[int, ...]:
+    def _padded_shape(self) -> tuple[int, ...]:
         return tuple(size + 2 for size in self.filled.shape)
 
     @property
     def _strides(self) -> np.ndarray:
-        return np.cumprod([1, *self._room[:0:-1]])[::-1]
+        return np.cumprod([1, *self._padded_shape[:0:-1]])[::-1]
 
     @cached_property
     def _places(self) -> np.ndarray:
@@ -89,7 +89,7 @@ class Cubes:
 
     @cached_property
     def _number(self) -> np.ndarray:
-        number = np.full(np.prod(self._room), -1, np.int32)
+        number = np.full(np.prod(self._padded_shape), -1, np.int32)
         number[self._places] = np.arange(len(self))
         return number
 

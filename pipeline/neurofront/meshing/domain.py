@@ -1,4 +1,4 @@
-"""The meshed brain, as the later stages read it.
+"""Holds the fine mesh and its agglomerates, as the later stages read them.
 
 A stored domain leaves out what follows from its lattice and its image's affine, and keeps only the
 rows that differ from that: closed faces, smoothed points, voxels at a rim. Format 1 has all rows.

@@ -1,4 +1,4 @@
-"""Fine cells before they are agglomerated."""
+"""Holds the fine cells before they are agglomerated."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""What a mesh depends on, so that scenarios can share one."""
+"""Names a mesh by the settings that it depends on, so that scenarios can share one."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Fine meshes of squares or cubes that follow the voxels."""
+"""Builds fine meshes of squares or cubes that follow the voxels."""
 
 from dataclasses import replace
 from itertools import product
@@ -42,7 +42,7 @@ def mesh_voxels(anatomy: Anatomy, cut: Slice | None, resolution: float | None) -
     cubes = replace(box, filled=tissue > 0)
     voxel_cell = cubes.cell_at(points)
     if (voxel_cell < 0).any():
-        _adopt_rim(cubes, points, voxel_cell)
+        _assign_rim_voxels(cubes, points, voxel_cell)
         held = voxel_cell >= 0
         voxels, voxel_cell, points = voxels[held], voxel_cell[held], points[held]
     return FineMesh(
@@ -54,7 +54,7 @@ def mesh_voxels(anatomy: Anatomy, cut: Slice | None, resolution: float | None) -
     )
 
 
-def _adopt_rim(cubes: Cubes, points: np.ndarray, voxel_cell: np.ndarray) -> None:
+def _assign_rim_voxels(cubes: Cubes, points: np.ndarray, voxel_cell: np.ndarray) -> None:
     """Voxels just outside coarser cells take the nearest cell's values."""
     from scipy.spatial import KDTree
 

@@ -1,4 +1,4 @@
-"""Reading the user's own mesh."""
+"""Reads the user's own mesh file, and the tissue tags in it."""
 
 import contextlib
 import io

@@ -1,4 +1,4 @@
-"""Rounding the staircase of the brain's surface and of the grey-white interface."""
+"""Smooths the voxel staircase of the brain's surface and of the grey-white interface."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -32,11 +32,11 @@ def smooth(fine: FineMesh) -> FineMesh:
     length = np.linalg.norm(mesh.points[one] - mesh.points[other], axis=1)
     np.minimum.at(reach, one, _REACH * length)
     shift /= np.maximum(1, np.linalg.norm(shift, axis=1) / reach)[:, None]
-    _retract(mesh, shift)
+    _limit_shifts(mesh, shift)
     return fine.changed(points=fine.points + shift @ fine.axes)
 
 
-def _retract(mesh: Mesh, shift: np.ndarray) -> None:
+def _limit_shifts(mesh: Mesh, shift: np.ndarray) -> None:
     """Shorten the shifts until every cell is sound; without any shift, it is."""
     reference = reference_cell(mesh.dimension, mesh.cells.shape[1])
     probes = np.vstack([reference.corners, reference.rule(3)[0]])

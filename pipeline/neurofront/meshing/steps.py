@@ -1,4 +1,4 @@
-"""From a subject's anatomy, or own mesh, to agglomerates."""
+"""Builds the agglomerated mesh from a subject's anatomy or own mesh, for `write_domain`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,9 +37,9 @@ def write_domain(
     """`centres` are the seeds, where given as points, of all scenarios that share the mesh."""
     anatomy = subject_anatomy(subject, folder)
     if subject.mesh is not None:
-        from neurofront.meshing.own import mesh_own  # meshio is slow to import
+        from neurofront.meshing.user_mesh import place_user_mesh  # meshio is slow to import
 
-        fine = mesh_own(subject.mesh, anatomy, scenario.slice)
+        fine = place_user_mesh(subject.mesh, anatomy, scenario.slice)
         fine = fine.changed(affine=anatomy.affine if anatomy else None)
         if scenario.mesh.smooth or scenario.mesh.resolution:
             unused = "`mesh.smooth` and `mesh.resolution` do not apply to the subject's own mesh."
@@ -91,7 +91,9 @@ def build_domain(fine: FineMesh, scenario: Scenario) -> Domain:
         count = max(round(volume.sum() / size), min(_FEWEST_ELEMENTS, len(volume)))
     else:
         count = len(volume) if asked == "all" else asked
-    element = segregate(fine.neighbours, fine.tissue, fine.label, volume, count, fine.cubes)
+    element = agglomerate_by_tissue(
+        fine.neighbours, fine.tissue, fine.label, volume, count, fine.cubes
+    )
     if asked is not None and abs((made := element.max() + 1) - count) > 0.05 * count:
         cause = "separate pieces of tissue" if made > count else "fine cells"
         warnings.append(
@@ -107,7 +109,7 @@ def build_domain(fine: FineMesh, scenario: Scenario) -> Domain:
     )
 
 
-def segregate(
+def agglomerate_by_tissue(
     neighbours: np.ndarray,
     tissue: np.ndarray,
     label: np.ndarray,

@@ -1,4 +1,4 @@
-"""Versioned .npz files, and dataclasses whose large arrays are made only when they are read."""
+"""Reads and writes versioned .npz files, and defers large arrays until they are used."""
 
 import json
 import zipfile

@@ -1,4 +1,4 @@
-"""A subject's anatomy, which one with only a mesh does not have."""
+"""Loads a subject's anatomy, if there is one, and finds the tissue nearest to a point."""
 
 from pathlib import Path
 

@@ -1,0 +1,1 @@
+"""Turns solves and forecasts into measures, files and reports."""

@@ -1,4 +1,4 @@
-"""The entry points for a forecast's files. Each imports what it needs."""
+"""Holds the functions that the rules call to write a forecast's files."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,14 +77,14 @@ def write_without_maps(
     target: Path, forecast: Forecast, brain: "Brain", provenance: dict[str, Any]
 ) -> None:
     from neurofront.imaging.anatomy.tissue import load_notes
-    from neurofront.results.export.light import write_light_files
+    from neurofront.results.export.tables_only import write_tables_only
 
     warnings = dict.fromkeys(forecast.notes["warnings"], "Forecast")
     if brain.scenario.needs_fibres:
         warnings |= dict.fromkeys(load_notes(target.parent, "fibres")["warnings"], "Fibres")
     lines = [f"{stage}: {sentence}" for sentence, stage in warnings.items()]
-    summary = write_light_files(target, forecast, brain, {"warnings": lines, **provenance})
+    summary = write_tables_only(target, forecast, brain, {"warnings": lines, **provenance})
     if brain.scenario.reports:
-        from neurofront.results.report.forecast import write_light_page
+        from neurofront.results.report.forecast import write_short_report
 
-        write_light_page(target, forecast, brain, summary, warnings)
+        write_short_report(target, forecast, brain, summary, warnings)

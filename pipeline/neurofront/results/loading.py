@@ -1,4 +1,4 @@
-"""A results folder as objects for a notebook."""
+"""Loads a results folder as objects for a notebook."""
 
 import os
 from dataclasses import dataclass, field

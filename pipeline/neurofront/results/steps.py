@@ -1,4 +1,4 @@
-"""The stage's entry points. Each imports what it needs, so that this module stays light."""
+"""Holds the functions that the rules call to write a scenario's maps and report."""
 
 from collections.abc import Sequence
 from pathlib import Path

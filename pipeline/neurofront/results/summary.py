@@ -1,4 +1,4 @@
-"""Reading summary.json, whose version stands for the layout of the whole scenario folder."""
+"""Reads summary.json, whose version stands for the layout of the whole scenario folder."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Tab-separated tables that pandas, R and spreadsheets all read alike."""
+"""Writes tab-separated tables that pandas, R and spreadsheets all read alike."""
 
 import csv
 import math

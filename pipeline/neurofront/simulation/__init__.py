@@ -1,0 +1,1 @@
+"""Turns a scenario into arrays on the mesh, solves it, and checks the solution's accuracy."""

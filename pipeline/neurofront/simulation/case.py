@@ -1,4 +1,4 @@
-"""A scenario as arrays on the fine cells. Nothing after this reads the scenario's model."""
+"""Turns a scenario into arrays on the fine cells. Later steps read only these arrays."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,10 +10,10 @@ from neurofront.errors import InputError
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
 from neurofront.regions.parcellation import Parcellation, parcellation
-from neurofront.simulation.coefficients import by_tissue, cell_means, diffusion
+from neurofront.simulation.coefficients import by_tissue, cell_means, diffusion_tensor
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.history import History
-from neurofront.simulation.outset import Outset
-from neurofront.simulation.seed import Seed, make_seed
+from neurofront.simulation.initial_condition import InitialCondition, make_initial_condition
 from neurofront.simulation.terms import Terms, build_terms
 from polyfk import Mesh, Problem
 
@@ -22,10 +22,10 @@ from polyfk import Mesh, Problem
 class Case:
     diffusion: np.ndarray  # (cells, d, d), in mm^2 a year
     alpha: np.ndarray  # (cells,), a year; may be 0
-    seed: Seed
+    initial: InitialCondition
     years: float
     threshold: float
-    history: History | None = None  # the solve begins at its end, from `seed`
+    history: History | None = None  # the solve begins at its end, from `initial`
     terms: Terms | None = None  # None for diffusion and logistic growth alone
 
     @property
@@ -34,7 +34,7 @@ class Case:
         return float(self.history.years[-1]) if self.history else 0.0
 
     def problem(self, domain: Domain) -> Problem:
-        problem = Problem(solver_mesh(domain), self.diffusion, self.alpha, self.seed.field)
+        problem = Problem(solver_mesh(domain), self.diffusion, self.alpha, self.initial.field)
         return replace(problem, **self.terms.arguments()) if self.terms else problem
 
 
@@ -43,14 +43,14 @@ def build_case(
     domain: Domain,
     anatomy: Anatomy | None,
     folder: Path | np.ndarray,
-    outset: Outset | None = None,
+    state: FittedState | None = None,
     regions: Parcellation | None = None,
 ) -> Case:
     """`folder` is the subject's, or an array of fibres. `regions` are by default the labels'.
 
-    An `outset`'s growth takes the place of the scenario's vulnerability.
+    A `state`'s growth takes the place of the scenario's vulnerability.
     """
-    model, warnings = scenario.model, list(outset.notes["warnings"] if outset else [])
+    model, warnings = scenario.model, list(state.notes["warnings"] if state else [])
     if anatomy is None and model.needs_regions:
         key = "connectome" if model.connectome else "capacity"
         key = "vulnerability" if model.vulnerability else key
@@ -59,23 +59,23 @@ def build_case(
     if anatomy is not None and regions is None and model.needs_regions:
         regions = parcellation(anatomy, None, None)
     alpha = by_tissue(model.alpha, domain.tissue).astype(float)
-    tensor = diffusion(domain, model, anatomy, folder)
-    if outset is not None:
-        alpha, tensor = alpha * outset.growth, tensor * outset.transport
+    tensor = diffusion_tensor(domain, model, anatomy, folder)
+    if state is not None:
+        alpha, tensor = alpha * state.growth, tensor * state.transport
     elif model.vulnerability and anatomy and regions:
         alpha *= _vulnerability(model.vulnerability, domain, anatomy, regions, warnings)
-    terms = build_terms(scenario, domain, anatomy, regions, outset, warnings)
-    if outset is not None and outset.start.size:
-        notes = {"centre": None, "floor": outset.notes["floor"]}
-        seed = Seed(outset.start.astype(float), notes, [])
+    terms = build_terms(scenario, domain, anatomy, regions, state, warnings)
+    if state is not None and state.start.size:
+        notes = {"centre": None, "floor": state.notes["floor"]}
+        initial = InitialCondition(state.start.astype(float), notes, [])
     else:
         growth = max(float((alpha - terms.clearance if terms else alpha).max()), 0.0)
-        seed = make_seed(
+        initial = make_initial_condition(
             scenario, domain, growth, anatomy, folder, terms.coupling if terms else None
         )
-    seed.warnings.extend(warnings)
-    history = outset.history if outset else None
-    return Case(tensor, alpha, seed, scenario.years, model.threshold, history, terms)
+    initial.warnings.extend(warnings)
+    history = state.history if state else None
+    return Case(tensor, alpha, initial, scenario.years, model.threshold, history, terms)
 
 
 def solver_mesh(domain: Domain) -> Mesh:

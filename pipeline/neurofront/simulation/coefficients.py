@@ -1,4 +1,4 @@
-"""The model's coefficients on the fine cells."""
+"""Puts the model's coefficients on the fine cells, among them the fibre diffusion tensor."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ def by_tissue(value: PerTissue | Degrees, tissue: np.ndarray) -> np.ndarray:
     return np.where(tissue == WHITE, value.white, value.grey)
 
 
-def diffusion(
+def diffusion_tensor(
     domain: Domain, model: Model, anatomy: Anatomy | None, fibres: Path | np.ndarray
 ) -> np.ndarray:
     """D = d_ext I + d_axn n (x) n. A slice takes its in-plane block, without renormalising n.

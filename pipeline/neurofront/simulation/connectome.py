@@ -1,4 +1,4 @@
-"""The rates at which a subject's regions exchange protein along a connectome."""
+"""Finds the rates at which a subject's regions exchange protein along a connectome."""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The concentration before a solve begins, where a subject's scans have shown it."""
+"""Holds the concentration before a solve begins, as a subject's scans have shown it."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A connectome's file, read as a square matrix of weights and the labels of its rows."""
+"""Reads a connectome's file as a square matrix of weights, with the labels of its rows."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What a solve leaves for the results stage.
+"""Stores the result of a solve, from which the maps and the report are made.
 
 A stored record holds polynomials where they are smaller than their values on the cells and voxels.
 Otherwise it holds the values, as format 1 always does.

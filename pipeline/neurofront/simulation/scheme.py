@@ -1,4 +1,4 @@
-"""A scenario's solver settings, as a polyfk method."""
+"""Turns a scenario's solver settings into a polyfk method and a time step."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +11,12 @@ from neurofront.errors import InputError
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
 from neurofront.simulation.coefficients import by_tissue
-from neurofront.simulation.control.lengths import has_contrast, is_forecast, steep_width, widths
+from neurofront.simulation.error_control.lengths import (
+    has_contrast,
+    is_forecast,
+    steep_width,
+    widths_in_tails,
+)
 from polyfk import Method
 
 _LEAST_GROWTH = 18.0  # alpha times years, at which a standard run takes 40 steps
@@ -74,7 +79,7 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
         scheme = Scheme(Method(degree, tolerance=tolerance, linear="krylov", newton="local"), dt)
         if domain.dimension == 3:
             scheme = scheme.changed(quadrature="light")
-        width = 0 if is_forecast(case, scenario) else widths(case, domain).max()
+        width = 0 if is_forecast(case, scenario) else widths_in_tails(case, domain).max()
         single = domain.dimension == 3 and domain.elements == len(domain.element)
         if single and (scheme.degree == 1 or width > _LAYERED):
             scheme = scheme.cellwise(domain, degree)

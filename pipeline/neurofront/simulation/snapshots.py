@@ -1,4 +1,4 @@
-"""A solution as polynomials on the elements, and the points at which a record reads it."""
+"""Stores a solution as polynomials on the elements, and evaluates it at cells and voxels."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A case, solved, checked, and solved again on finer elements while the check asks for it."""
+"""Solves a case, checks its error, and solves again on finer elements while it is too large."""
 
 import hashlib
 import json
@@ -16,15 +16,25 @@ from neurofront.config.schema import Scenario
 from neurofront.errors import InputError
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.advice import beyond_means, borderline, out_of_reach, unresolved
-from neurofront.simulation.control.check import Verdict, borderline_error, judge, worst_place
-from neurofront.simulation.control.estimate import difference, second_solve
-from neurofront.simulation.control.lengths import is_forecast, is_hopeless
-from neurofront.simulation.control.refine import finer, finer_everywhere
-from neurofront.simulation.control.regions import following_regions
-from neurofront.simulation.march import Checkpoint, Job, March, march
+from neurofront.simulation.error_control.advice import (
+    near_threshold_warning,
+    resolution_limit_warning,
+    unreachable_threshold_warning,
+    unresolved_warning,
+)
+from neurofront.simulation.error_control.diagnostics import (
+    Diagnostics,
+    diagnose,
+    near_threshold_error,
+    worst_place,
+)
+from neurofront.simulation.error_control.estimate import difference, second_solve
+from neurofront.simulation.error_control.lengths import is_forecast, is_too_coarse
+from neurofront.simulation.error_control.refine import finer, finer_everywhere
+from neurofront.simulation.error_control.regions import conform_to_regions
 from neurofront.simulation.record import Record
 from neurofront.simulation.scheme import Scheme, choose_scheme, require_feasible
+from neurofront.simulation.time_stepping import Checkpoint, Integration, Job, integrate
 from polyfk import ConvergenceError, Method
 
 _FIRST_SHARE = 0.2  # of the work, when a finer solve follows
@@ -43,23 +53,25 @@ class _Runner:
     progress: Callable[[float], None] | None
     times: Sequence[float] | None = None
 
-    def __call__(self, domain: Domain, scheme: Scheme, name: str = "") -> March:
+    def __call__(self, domain: Domain, scheme: Scheme, name: str = "") -> Integration:
         """If a solve stalls, the other guard gets a try, with the more stable of the rest."""
         try:
-            return self._march(domain, scheme, name)
+            return self._integrate(domain, scheme, name)
         except ConvergenceError:
             if not scheme.method.stabilise:
                 raise
         other = "follow" if scheme.method.guard == "flatten" else "flatten"
         small = len(domain.element) <= _FEW_CELLS * domain.elements
-        wary = scheme.changed(guard=other, newton="whole", quadrature="closed" if small else "open")
-        return self._march(domain, wary, f"{name}again.")
+        fallback = scheme.changed(
+            guard=other, newton="whole", quadrature="closed" if small else "open"
+        )
+        return self._integrate(domain, fallback, f"{name}again.")
 
-    def _march(self, domain: Domain, scheme: Scheme, name: str) -> March:
-        case, seed = self.case, self.case.seed
+    def _integrate(self, domain: Domain, scheme: Scheme, name: str) -> Integration:
+        case, start = self.case, self.case.initial
         arrays = domain.points, domain.cells, domain.element, domain.neighbours, domain.tissue
-        initial = np.zeros(0) if callable(seed.field) else np.asarray(seed.field)
-        settings = self.scenario.model_dump(mode="json"), seed.notes, scheme.describe()
+        initial = np.zeros(0) if callable(start.field) else np.asarray(start.field)
+        settings = self.scenario.model_dump(mode="json"), start.notes, scheme.describe()
         past = (case.history.years, case.history.fields) if case.history else ()
         terms = case.terms.arrays() if case.terms else ()
         stamp = fingerprint(settings, *arrays, case.diffusion, case.alpha, initial, *past, *terms)
@@ -76,7 +88,7 @@ class _Runner:
         dispensable = name.startswith(("refined", "finer")) and domain.elements > _LARGE
         rejections = _MOST_REJECTIONS[domain.dimension] if dispensable else np.inf
         job = Job(checkpoint, self.threads, report, rejections)
-        return march(case, scheme, domain, job, self.times)
+        return integrate(case, scheme, domain, job, self.times)
 
 
 def solve_case(
@@ -89,11 +101,11 @@ def solve_case(
     times: Sequence[float] | None = None,
 ) -> Record:
     """The scenario gives the settings of the solve, and the case all that is solved."""
-    began, meshed, warnings = time.perf_counter(), domain, list(case.seed.warnings)
-    if notice := out_of_reach(case, domain):
+    began, meshed, warnings = time.perf_counter(), domain, list(case.initial.warnings)
+    if notice := unreachable_threshold_warning(case, domain):
         logging.getLogger(__name__).warning(notice)
         warnings.append(notice)
-    domain = following_regions(case, meshed)
+    domain = conform_to_regions(case, meshed)
     if scenario.mesh.elements and domain.elements > 1.05 * meshed.elements:
         warnings.append(
             f"There are {domain.elements:,} elements, not {meshed.elements:,}: they follow the "
@@ -103,45 +115,47 @@ def solve_case(
     run = _Runner(case, scenario, checkpoint_path, threads, progress, times)
     if scenario.estimate_error and domain.dimension == 2:
         require_feasible("estimate_error", domain, scheme.degree + 1)
-    if not is_forecast(case, scenario) and (notice := beyond_means(case, domain, scheme)):
+    if not is_forecast(case, scenario) and (
+        notice := resolution_limit_warning(case, domain, scheme)
+    ):
         logging.getLogger(__name__).warning(notice)
     plan = None
-    if domain.dimension == 3 and _may_refine(case, scenario) and is_hopeless(case, domain):
+    if domain.dimension == 3 and _may_refine(case, scenario) and is_too_coarse(case, domain):
         plan = None if scheme.is_cellwise else finer_everywhere(case, domain, scheme)
     try:
         result = run(*plan or (domain, scheme))
     except ConvergenceError as failure:
         raise explain(failure, scenario, domain) from failure
 
-    verdict, solves = judge(case, scenario, result), 1
-    while not verdict.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
-        if not (plan := finer(case, result.domain, result.scheme, verdict.suspect)):
+    diagnostics, solves = diagnose(case, scenario, result), 1
+    while not diagnostics.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
+        if not (plan := finer(case, result.domain, result.scheme, diagnostics.indicator)):
             break
         try:
             before, result = result, run(*plan, f"refined{solves}.")
         except ConvergenceError as failure:
             warnings.append(f"A finer solve failed: {explain(failure, scenario, domain).cause}.")
             break
-        verdict, solves = judge(case, scenario, result, before), solves + 1
-    if not verdict.resolved:
-        warnings.append(unresolved(case, result.domain, verdict))
-    # The verdict's error has a margin of safety, which counts once.
+        diagnostics, solves = diagnose(case, scenario, result, before), solves + 1
+    if not diagnostics.resolved:
+        warnings.append(unresolved_warning(case, result.domain, diagnostics))
+    # The estimated error has a margin of safety, which counts once.
     elif (
-        error := verdict.error / 2 + borderline_error(case, result, verdict.error)
-    ) > verdict.allowed:
-        verdict = replace(verdict, error=error)
-        warnings.append(borderline(case, error))
+        error := diagnostics.error / 2 + near_threshold_error(case, result, diagnostics.error)
+    ) > diagnostics.allowed:
+        diagnostics = replace(diagnostics, error=error)
+        warnings.append(near_threshold_warning(case, error))
 
-    notes = _notes(result, verdict, solves) | {
+    notes = _notes(result, diagnostics, solves) | {
         "seconds": time.perf_counter() - began,
         "solver": {"scheme": scenario.solver.scheme, **result.scheme.describe()},
-        "initial": case.seed.notes,
+        "initial": case.initial.notes,
         "warnings": warnings,
     }
     if case.terms:
         notes["terms"] = case.terms.describe()
     if scenario.estimate_error:
-        notes |= _estimate(run, result, verdict, warnings)
+        notes |= _estimate(run, result, diagnostics, warnings)
     steps = result.columns("time", "dt", "iterations", "krylov_iterations", "rejections")
     return Record.of(
         result.snapshots,
@@ -166,9 +180,9 @@ def _may_refine(case: Case, scenario: Scenario) -> bool:
     return not (chosen or scenario.accuracy == "draft" or is_forecast(case, scenario))
 
 
-def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:
-    dt, guarded = result.columns("dt", "guarded").T
-    in_doubt = not verdict.resolved and verdict.suspect.any()
+def _notes(result: Integration, diagnostics: Diagnostics, solves: int) -> dict[str, Any]:
+    dt, viscous_share = result.columns("dt", "viscous_share").T
+    has_location = not diagnostics.resolved and diagnostics.indicator.any()
     return {
         "elements": result.domain.elements,
         "dofs": result.dofs,
@@ -177,19 +191,24 @@ def _notes(result: March, verdict: Verdict, solves: int) -> dict[str, Any]:
         "concentration_min": float(min(result.columns("least").min(), result.extremes[0])),
         "concentration_max": float(max(result.columns("greatest").max(), result.extremes[1])),
         **result.seconds,
-        "guard": {"mean": float(np.average(guarded, weights=dt)), "peak": float(guarded.max())},
+        "guard": {
+            "mean": float(np.average(viscous_share, weights=dt)),
+            "peak": float(viscous_share.max()),
+        },
         "check": {
-            "resolved": verdict.resolved,
-            "error": verdict.error if np.isfinite(verdict.error) else None,
-            "allowed": verdict.allowed,
-            "mean_error": verdict.mean_error or None,
+            "resolved": diagnostics.resolved,
+            "error": diagnostics.error if np.isfinite(diagnostics.error) else None,
+            "allowed": diagnostics.allowed,
+            "mean_error": diagnostics.mean_error or None,
             "solves": solves,
-            "where": worst_place(verdict, result.domain) if in_doubt else None,
+            "where": worst_place(diagnostics, result.domain) if has_location else None,
         },
     }
 
 
-def _estimate(run: _Runner, result: March, verdict: Verdict, warnings: list[str]) -> dict[str, Any]:
+def _estimate(
+    run: _Runner, result: Integration, diagnostics: Diagnostics, warnings: list[str]
+) -> dict[str, Any]:
     """The notes on it. If there are none, a warning is added, and the map stands."""
     domain = result.domain
     try:
@@ -202,11 +221,11 @@ def _estimate(run: _Runner, result: March, verdict: Verdict, warnings: list[str]
     if not (gap := difference(times, domain.volume, run.case.years)):
         warnings.append("Nothing activates, so there is no error to estimate.")
         return {}
-    if np.isfinite(verdict.error):  # the two solves may err alike
+    if np.isfinite(diagnostics.error):  # the two solves may err alike
         # A raised penalty shrinks the jumps that the check goes by.
         method = result.scheme.method
         share = 1.0 if method.guard == "follow" or method.penalty > Method.penalty else 0.5
-        gap["mean"] = max(gap["mean"], min(share * verdict.error, gap["max"]))
+        gap["mean"] = max(gap["mean"], min(share * diagnostics.error, gap["max"]))
     finest = {"elements": second.domain.elements, "degree": second.scheme.describe()["degree"]}
     return {"error_estimate": gap | finest}
 

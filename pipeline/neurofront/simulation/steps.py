@@ -1,4 +1,4 @@
-"""A scenario on a meshed brain, solved and saved."""
+"""Solves a scenario on a meshed brain and saves the record, for the rule `write_record`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +8,7 @@ from neurofront.meshing.domain import Domain
 from neurofront.meshing.subject import subject_anatomy
 from neurofront.regions.parcellation import parcellation
 from neurofront.simulation.case import build_case
-from neurofront.simulation.outset import Outset
+from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.solve import checkpoint_paths, solve_case
 
 
@@ -27,10 +27,12 @@ def write_record(
     regions = None
     if subject.atlas and anatomy:  # even if only the tables read it: they come after the long work
         regions = parcellation(anatomy, subject.atlas.file, subject.atlas.table)
-    outset = Outset.load(record_path.with_name("outset.npz")) if scenario.initial.visit else None
-    case = build_case(scenario, domain, anatomy, folder, outset, regions)
-    if subject.treatment and not outset:
-        case.seed.warnings.append(
+    state = (
+        FittedState.load(record_path.with_name("outset.npz")) if scenario.initial.visit else None
+    )
+    case = build_case(scenario, domain, anatomy, folder, state, regions)
+    if subject.treatment and not state:
+        case.initial.warnings.append(
             "The subject's `treatment` was left out, since this scenario does not start from "
             "visits. Give the scenario a `treatment` of its own."
         )

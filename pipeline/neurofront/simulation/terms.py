@@ -1,4 +1,4 @@
-"""Capacity, clearance, treatments and long-range connections, on the fine cells."""
+"""Puts capacity, clearance, treatments and long-range connections on the fine cells."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +13,7 @@ from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.domain import Domain
 from neurofront.regions.parcellation import Parcellation
 from neurofront.simulation.coefficients import by_tissue, cell_codes, cell_means
-from neurofront.simulation.outset import Outset
+from neurofront.simulation.fitted_state import FittedState
 from polyfk import Clearance, Coupling
 
 _FASTEST_EXCHANGE = 1000.0  # a year: a step is under half its inverse
@@ -106,17 +106,17 @@ def build_terms(
     domain: Domain,
     anatomy: Anatomy | None,
     regions: Parcellation | None,
-    outset: Outset | None,
+    state: FittedState | None,
     warnings: list[str],
 ) -> Terms | None:
     """None if each has its default. Adds to `warnings`."""
     model = scenario.model
     clearance = by_tissue(model.clearance, domain.tissue).astype(float)
     capacity = np.full(len(clearance), model.capacity if isinstance(model.capacity, float) else 1.0)
-    if outset and outset.clearance.size:
-        clearance += outset.clearance
-    if outset and outset.capacity.size:
-        capacity = outset.capacity.astype(float)
+    if state and state.clearance.size:
+        clearance += state.clearance
+    if state and state.capacity.size:
+        capacity = state.capacity.astype(float)
     elif isinstance(model.capacity, Values) and anatomy and regions:
         from neurofront.simulation.vulnerability import read_capacity
 
@@ -124,7 +124,7 @@ def build_terms(
         # The equation is linear in 1 / K.
         capacity = np.minimum(1 / cell_means(1 / np.nan_to_num(image, nan=1.0), domain, anatomy), 1)
         warnings += more
-    treatments = _treatments(scenario, outset)
+    treatments = _treatments(scenario, state)
     if not (model.connectome or capacity.min() < 1 or clearance.any() or len(treatments)):
         return None
 
@@ -135,7 +135,7 @@ def build_terms(
         from neurofront.simulation.connectome import read_connectome
 
         rates, more = read_connectome(model.connectome, regions, codes)
-        rates *= outset.connectome if outset else 1
+        rates *= state.connectome if state else 1
         warnings += more
         if (fastest := rates.sum(axis=1).max()) > _FASTEST_EXCHANGE:
             cause = f"`{regions.names[codes[rates.sum(axis=1).argmax()]]}` would follow the others"
@@ -145,11 +145,11 @@ def build_terms(
     return Terms(region, capacity, clearance, treatments, connections)
 
 
-def _treatments(scenario: Scenario, outset: Outset | None) -> np.ndarray:
+def _treatments(scenario: Scenario, state: FittedState | None) -> np.ndarray:
     """Those that have any effect."""
     rows = np.zeros((0, 3))
-    if outset and (outset.start.size or outset.treatments.size):
-        rows = outset.treatments.astype(float).reshape(-1, 3)
+    if state and (state.start.size or state.treatments.size):
+        rows = state.treatments.astype(float).reshape(-1, 3)
     elif scenario.treatment:
         rows = np.array([[*scenario.treatment.period, scenario.treatment.clearance]])
     start, until, rate = rows.T

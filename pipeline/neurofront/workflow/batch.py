@@ -1,4 +1,4 @@
-"""One job that forecasts many people on the template, by the same steps as their own rules."""
+"""Forecasts many people on the template in one job, by the same steps as their own rules."""
 
 import filecmp
 import os
@@ -55,7 +55,7 @@ def write_batch(
     failed = []
     for done, each in enumerate(people):
         progress(done / len(people))
-        if (member := Member(**each["member"])).verdict(stamp) == "":
+        if (member := Member(**each["member"])).outcome(stamp) == "":
             continue
         member.clear()
         try:

@@ -1,4 +1,4 @@
-"""What a batch has done for each person. Snakemake knows only the batch as a whole."""
+"""Records what a batch has done for each person. Snakemake knows only the batch as a whole."""
 
 import hashlib
 import os
@@ -25,7 +25,7 @@ class Member:
     def _record(self) -> Path:
         return BATCHES / self.scenario / "people" / f"{self.subject}.json"
 
-    def verdict(self, population: str) -> str | None:
+    def outcome(self, population: str) -> str | None:
         """Nothing if its results are up to date, the cause if it failed, and else None."""
         record = read_state(self._record)
         if (record.get("settings"), record.get("population")) != (self.settings, population):

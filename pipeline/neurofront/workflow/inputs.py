@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _STORE = STATE / "checksums.json"
 
 
-def _namesakes(path: Path) -> Iterable[Path]:
+def _same_stem_files(path: Path) -> Iterable[Path]:
     """Sidecars, tables and the halves of pairs."""
     suffixes = ".json", ".tsv", ".hdr", ".img", ".hdr.gz", ".img.gz", ".node", ".ele"
     return [beside(path, suffix) for suffix in suffixes]
@@ -27,7 +27,7 @@ def _inherited_sidecars(path: Path) -> Iterable[Path]:
 
 # Each gives the files that a stage may read along with the named one, whether or not they exist.
 # They see every input of every run, so they must be quick, raise nothing and import nothing heavy.
-_SIDE_FILES = (_namesakes, _inherited_sidecars, mesh_side_files)
+_SIDE_FILES = (_same_stem_files, _inherited_sidecars, mesh_side_files)
 
 
 class Checksums:

@@ -28,7 +28,7 @@ def _hand_over(arguments: list[str]) -> int | None:
 
 if __name__ == "__main__":
     if (code := _hand_over(sys.argv[1:])) is None:
-        from neurofront.workflow.worker import work_alone
+        from neurofront.workflow.worker import run_standalone
 
-        code = work_alone(sys.argv[1:])
+        code = run_standalone(sys.argv[1:])
     sys.exit(code)

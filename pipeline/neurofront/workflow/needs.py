@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import comb
 
-from neurofront.config.adapt import LIGHT_ELEMENTS, is_light
+from neurofront.config.adapt import TABLES_ONLY_ELEMENTS, is_tables_only
 from neurofront.config.schema import Scenario, Subject
 
 
@@ -54,8 +54,10 @@ def forecast(run: tuple[Subject, Scenario]) -> Needs:
     """On the template a job is small, and many run side by side."""
     subject, scenario = run
     is_small = scenario.accuracy != "fine" and (scenario.mesh.resolution or 2) >= 2
-    is_small &= scenario.mesh.elements in (None, LIGHT_ELEMENTS) and not scenario.solver.degree
-    return Needs(runtime=60) if is_light(subject, scenario) and is_small else record(scenario)
+    is_small &= (
+        scenario.mesh.elements in (None, TABLES_ONLY_ELEMENTS) and not scenario.solver.degree
+    )
+    return Needs(runtime=60) if is_tables_only(subject, scenario) and is_small else record(scenario)
 
 
 def batch(scenario: Scenario) -> Needs:

@@ -25,7 +25,7 @@ class Row:
     settings: str  # a digest of all that they could depend on
 
 
-def verdicts(dag: Any, failures: dict[str, str]) -> dict[str, str]:
+def output_outcomes(dag: Any, failures: dict[str, str]) -> dict[str, str]:
     """For each output in Snakemake's graph, why it is not up to date, or nothing.
 
     `failures` has the cause for each job that failed in this run, by its log.
@@ -44,7 +44,7 @@ def verdicts(dag: Any, failures: dict[str, str]) -> dict[str, str]:
 
 
 def write_overview(rows: list[Row], known: dict[str, str], warn: Callable[[str], None]) -> None:
-    """Results outside this run's targets keep their last verdict while their settings stand."""
+    """Results outside this run's targets keep their last outcome while their settings stand."""
     memory, kept, outcomes = read_state(_MEMORY), {}, []
     for row in rows:
         key = f"{row.subject}/{row.scenario} {row.settings}"

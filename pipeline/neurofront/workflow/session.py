@@ -25,7 +25,7 @@ from neurofront.visits.choose import visits_fault
 from neurofront.workflow import folder, overview
 from neurofront.workflow.calls import LONG_SETTINGS, PYTHON_VARIABLE, Setting, digest
 from neurofront.workflow.inputs import Checksums
-from neurofront.workflow.status import fail_together, failure_cause, status_path
+from neurofront.workflow.status import fail_group, failure_cause, status_path
 
 # `neurofront run` names its file here: Snakemake's --configfile reads only some that we accept.
 CONFIG_VARIABLE = "NEUROFRONT_CONFIG"
@@ -72,7 +72,7 @@ class Session(logging.Filter):
         self.cohort: Config | None = None
         self._failures: dict[str, str] = {}
         self._files_of: tuple[FilesOf, FilesOf] | None = None
-        self._batch_verdicts: Callable[[dict[str, str]], dict[str, str]] = lambda known: {}
+        self._batch_outcomes: Callable[[dict[str, str]], dict[str, str]] = lambda known: {}
         self._has_graph = False
         self._subject_settings: dict[str, Setting] = {}
         self.may_write = workflow.is_main_process and not self.dry_run
@@ -149,14 +149,14 @@ class Session(logging.Filter):
             for scenario in [*self.cohort.sweeps] or no_scenario
         ]
 
-    def oversee(
+    def track_results(
         self,
         results_of: FilesOf,
         leftovers_of: FilesOf,
-        batch_verdicts: Callable[[dict[str, str]], dict[str, str]],
+        batch_outcomes: Callable[[dict[str, str]], dict[str, str]],
     ) -> None:
         """Keep an overview of each pair's results, and delete its leftovers."""
-        self._files_of, self._batch_verdicts = (results_of, leftovers_of), batch_verdicts
+        self._files_of, self._batch_outcomes = (results_of, leftovers_of), batch_outcomes
 
     def filter(self, record: logging.LogRecord) -> bool:
         fields = vars(record)
@@ -170,7 +170,7 @@ class Session(logging.Filter):
             status_path(logs[0]).unlink(missing_ok=True)
         elif event == "group_error" and not interrupted.is_set():
             stages = [job["log"] for job in fields["job_error_info"] if job["log"]]
-            fail_together(stages, fields["aux_logs"])
+            fail_group(stages, fields["aux_logs"])
         elif event == "job_error" and logs and not interrupted.is_set():
             self._failures[logs[0]] = failure_cause(logs)
         return True
@@ -192,8 +192,8 @@ class Session(logging.Filter):
                 settings = [self.subject_setting(w.subject), sweeps.get(w.scenario, code)]
                 results = list(self._files_of[0](w))
                 rows.append(overview.Row(w.subject, w.scenario, results, self.setting(settings)))
-            known = overview.verdicts(self.workflow.dag, self._failures)
-            overview.write_overview(rows, self._batch_verdicts(known) | known, warn)
+            known = overview.output_outcomes(self.workflow.dag, self._failures)
+            overview.write_overview(rows, self._batch_outcomes(known) | known, warn)
 
     def _begin(self, path: Path | None) -> None:
         if not folder.take(self.output):

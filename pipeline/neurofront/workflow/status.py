@@ -44,7 +44,7 @@ def failure_cause(logs: list[str]) -> str:
     )
 
 
-def fail_together(logs: list[list[str]], cluster_logs: list[str]) -> None:
+def fail_group(logs: list[list[str]], cluster_logs: list[str]) -> None:
     """Give the other stages of a failed group its cause, since their outputs are deleted too."""
     states = [read_status(own[0]).state for own in logs]
     first = next((states.index(state) for state in ("failed", "running") if state in states), 0)

@@ -59,11 +59,11 @@ def time_left(reports: list[tuple[float, float]], now: float) -> float | None:
     for report in reversed(reports):
         if len(marks) < 3 and report[1] <= marks[-1][1] - _STRETCH:
             marks.append(report)
-    paces = [(t - earlier) / (f - less) for (t, f), (earlier, less) in pairwise(marks)]
-    if len(paces) < 2 or max(paces) > 1.5 * min(paces):
+    rates = [(t - earlier) / (f - less) for (t, f), (earlier, less) in pairwise(marks)]
+    if len(rates) < 2 or max(rates) > 1.5 * min(rates):
         return None
     stalled = now - marks[0][0] > marks[0][0] - marks[1][0]
-    return None if stalled else fmean(paces) * (1 - done)
+    return None if stalled else fmean(rates) * (1 - done)
 
 
 class Terminal(logging.Filter):

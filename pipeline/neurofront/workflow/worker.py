@@ -137,7 +137,7 @@ def _parse(words: list[str]) -> Namespace:
     return parser.parse_args(words)
 
 
-def work_alone(words: list[str]) -> int:
+def run_standalone(words: list[str]) -> int:
     """In the job's own command, which ends if the run does."""
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     # Libraries are many objects and no garbage: searching them takes a quarter of their import.

@@ -1,1 +1,1 @@
-"""Block-sparse linear systems."""
+"""Stores and solves block-sparse linear systems."""

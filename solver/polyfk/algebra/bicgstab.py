@@ -1,4 +1,4 @@
-"""Van der Vorst's BiCGSTAB, in single precision.
+"""Implements van der Vorst's BiCGSTAB in single precision.
 
 SciPy's makes a pass and a temporary for each vector operation, which matters beside products as
 cheap as ours. Here they are fused, and work in place.
@@ -37,7 +37,7 @@ def bicgstab(
             return x, products
         if not np.isfinite(left):  # a breakdown has divided by zero
             break
-        _turn(direction, residual, along, rho / before * alpha / omega, omega)
+        _update_direction(direction, residual, along, rho / before * alpha / omega, omega)
     return None, products
 
 
@@ -63,7 +63,7 @@ def _advance(
 
 
 @bare_kernel
-def _turn(
+def _update_direction(
     direction: np.ndarray, residual: np.ndarray, along: np.ndarray, beta: float, omega: float
 ) -> None:
     for i in range(len(direction)):

@@ -1,4 +1,4 @@
-"""Newton's linear systems: block-preconditioned BiCGSTAB, or sparse LU."""
+"""Solves Newton's linear systems, by block-preconditioned BiCGSTAB or by sparse LU."""
 
 from typing import Any, NamedTuple
 

@@ -1,1 +1,1 @@
-"""Fine cells, their grouping into polytopes, and quadrature on them."""
+"""Defines fine cells, their grouping into polytopes, and quadrature on them."""

@@ -1,4 +1,4 @@
-"""Reference cells in VTK's corner order, with their shape functions and quadrature rules."""
+"""Defines reference cells in VTK's corner order, with shape functions and quadrature rules."""
 
 from dataclasses import dataclass
 from itertools import product

@@ -1,4 +1,4 @@
-"""Meshes of boxes, for verification."""
+"""Generates meshes of boxes, for verification."""
 
 from collections.abc import Sequence
 from itertools import permutations

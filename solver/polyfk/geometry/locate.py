@@ -1,4 +1,4 @@
-"""Which fine cell holds a point."""
+"""Finds the fine cell that holds a point."""
 
 from itertools import chain
 

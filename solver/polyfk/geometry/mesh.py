@@ -1,4 +1,4 @@
-"""Polytopal meshes: every element is a union of fine cells."""
+"""Defines polytopal meshes, in which every element is a union of fine cells."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Quadrature points on the fine cells and their faces, in batches that bound the memory."""
+"""Places quadrature points on fine cells and their faces, in batches that bound the memory."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ class CellRule:
         return cells * self.size
 
 
-class LightRule(CellRule):
+class ReducedRule(CellRule):
     """For hexahedra at degree 5, with only four points in each cell of a large element.
 
     The four are exact to degree 2, and mirrored from cell to cell, so that their errors cancel.

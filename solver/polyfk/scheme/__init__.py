@@ -1,1 +1,1 @@
-"""The equations of one time step, and their solution. Start reading at `formulas`."""
+"""Builds and solves the equations of one time step. Start reading at `discrete_form`."""

@@ -1,4 +1,4 @@
-"""The residual of one time step, and its exact Jacobian.
+"""Assembles the residual of one time step, and its exact Jacobian.
 
 With mobility m, and v = blend w_new + (1 - blend) w_old, the residual against a function phi is
 
@@ -6,7 +6,7 @@ With mobility m, and v = blend w_new + (1 - blend) w_old, the residual against a
     A = (m D grad v, grad phi) - <{m D grad v}, [phi]> - symmetry <[v], {m D grad phi}>
         + <penalty max(m+, m-) [v], [phi]>.
 
-r is the quadratic in c of `reaction`. `formulas` has the same in plain NumPy, and `viscosity`
+r is the quadratic in c of `reaction`. `discrete_form` has this in NumPy, and `viscosity`
 explains the further terms.
 """
 

@@ -1,4 +1,4 @@
-"""The nonlinear equations of one time step."""
+"""Sets up the nonlinear equations of one time step for the assembly kernels."""
 
 from copy import copy
 from functools import cached_property
@@ -15,7 +15,7 @@ from polyfk.problem import Problem
 from polyfk.scheme.assembly import Fields, Form, Output, Terms, assemble
 from polyfk.scheme.reaction import Reaction, Weighting
 from polyfk.scheme.variable import CODES, IDENTITY, LOGISTIC, scratch, unknown
-from polyfk.scheme.viscosity import Stabiliser, inspect
+from polyfk.scheme.viscosity import ArtificialViscosity, required_viscosity
 from polyfk.space.interfaces import boundary_faces
 from polyfk.space.setup import Setup
 
@@ -146,25 +146,25 @@ class Discretisation:
         old: np.ndarray,
         boundary: np.ndarray,
         active: np.ndarray,
-        stabiliser: Stabiliser,
+        stabilisation: ArtificialViscosity,
         blend: float,
     ) -> Fields:
         """With `new` the same as `old`."""
-        caution, symmetry = stabiliser.caution, _SYMMETRY[self.method.form]
+        implicitness, symmetry = stabilisation.implicitness, _SYMMETRY[self.method.form]
         return Fields(
             new=old,
             old=old,
             boundary=boundary,
             active=active,
             moving=active,
-            amplitude=stabiliser.penalty,
+            amplitude=stabilisation.penalty,
             d_amplitude=old[:0],
-            blend=blend + (1 - blend) * caution,
-            symmetry=symmetry - (1 + symmetry) * caution,
-            viscosity=stabiliser.viscosity,
-            inertia=stabiliser.inertia * self.space.measure,
-            coupling=stabiliser.coupling,
-            stiffness=stabiliser.stiffness * self._bending,
+            blend=blend + (1 - blend) * implicitness,
+            symmetry=symmetry - (1 + symmetry) * implicitness,
+            viscosity=stabilisation.viscosity,
+            inertia=stabilisation.inertia * self.space.measure,
+            coupling=stabilisation.coupling,
+            stiffness=stabilisation.stiffness * self._bending,
             shaping=self._shaping,
             rates=np.empty((3, 0)),
         )
@@ -188,13 +188,13 @@ class Step:
         old: np.ndarray,
         interval: Interval,
         active: np.ndarray,
-        stabiliser: Stabiliser,
+        stabilisation: ArtificialViscosity,
     ) -> None:
-        self.discretisation, self.old, self.active, self.stabiliser = (
+        self.discretisation, self.old, self.active, self.stabilisation = (
             discretisation,
             old,
             active,
-            stabiliser,
+            stabilisation,
         )
         time, dt, theta, secant = interval
         variable, theta = discretisation.variable, float(theta)
@@ -220,7 +220,7 @@ class Step:
         if theta < 1:
             self._known -= (1 - theta) * discretisation.sources(time)
         if implicit < 1:
-            before = discretisation.fields(old, self._boundary[[1, 1]], active, stabiliser, 1.0)
+            before = discretisation.fields(old, self._boundary[[1, 1]], active, stabilisation, 1.0)
             explicit = Form(variable, diffusion=(1 - theta) * transport)
             self._known += discretisation.residual(explicit, before)
 
@@ -238,7 +238,7 @@ class Step:
     def _stabilised(self) -> Fields:
         blend = self.form.theta if self.form.secant else 1.0
         on = self.discretisation
-        fields = on.fields(self.old, self._boundary, self.active, self.stabiliser, blend)
+        fields = on.fields(self.old, self._boundary, self.active, self.stabilisation, blend)
         return fields._replace(rates=self._reaction.rates) if self._reaction else fields
 
     def update_rates(self, w: np.ndarray, measured: bool = False) -> np.ndarray | float:
@@ -261,7 +261,9 @@ class Step:
         """Raise the viscosity to what w needs."""
         on, within = self.discretisation, self.active if within is None else within
         if on.method.stabilise:
-            self.stabiliser = inspect(on.space, on.faces, w, within, self.bounded, self.stabiliser)
+            self.stabilisation = required_viscosity(
+                on.space, on.faces, w, within, self.bounded, self.stabilisation
+            )
             self._fields = self._stabilised()
 
     def resembles(self, other: "Step") -> bool:
@@ -270,7 +272,7 @@ class Step:
             np.allclose(self.form, other.form, rtol=1e-6, atol=0)
             and np.array_equal(self.active, other.active)
             and np.allclose(
-                self.stabiliser.indicator, other.stabiliser.indicator, rtol=0, atol=0.01
+                self.stabilisation.indicator, other.stabilisation.indicator, rtol=0, atol=0.01
             )
         )
 

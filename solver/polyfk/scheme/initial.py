@@ -1,4 +1,4 @@
-"""The initial condition, as coefficients of w."""
+"""Turns the initial concentration into coefficients of the unknown w."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from scipy.sparse import block_array, csc_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from polyfk.algebra.linear import invert
-from polyfk.compiled import kernel, spread
+from polyfk.compiled import kernel, parallel_map
 from polyfk.fields import Field
 from polyfk.geometry.quadrature import CellRule
 from polyfk.lanes import Width, load, store, total, zeros
@@ -16,12 +16,12 @@ from polyfk.scheme.equations import Discretisation
 from polyfk.scheme.variable import LOGISTIC, exp, unknown
 from polyfk.space.volumes import Volumes
 
-# w cannot follow data that fall to zero. Below _HALO of its peak, c may fall no faster than
+# w cannot follow data that fall to zero. Below _TAIL_LEVEL of its peak, c may fall no faster than
 # _STEEPNESS times the tail of a travelling front, which is still too steep to drive one.
-_HALO, _STEEPNESS = 1e-4, 2.0
+_TAIL_LEVEL, _STEEPNESS = 1e-4, 2.0
 _LARGEST_SPREAD = 1.5  # root mean square of w about its mean on an element
 _NEAREST_ONE = 1e-12
-_HEAD_START = 1e-4  # of the reaction's shortest time scale
+_FIRST_INSTANT = 1e-4  # of the reaction's shortest time scale
 
 
 def initial_state(discretisation: Discretisation, initial: Field) -> np.ndarray:
@@ -36,14 +36,14 @@ def initial_state(discretisation: Discretisation, initial: Field) -> np.ndarray:
     moments = project(discretisation, initial, None)
     bounded = variable == LOGISTIC
     mean = np.clip(moments[:, 0], SMALLEST, 1 - _NEAREST_ONE if bounded else None)
-    pace = max(space.volumes.alpha.max(), 0) * discretisation.factors.alpha
+    fastest_rate = max(space.volumes.alpha.max(), 0) * discretisation.factors.alpha
     if discretisation.reaction:
-        given, (mean, pace) = mean, _head_start(discretisation, mean, pace)
+        given, (mean, fastest_rate) = mean, _after_first_instant(discretisation, mean, fastest_rate)
         moments[mean != given, 1:] = 0
-    graph = _decay_graph(discretisation, pace)
-    lifted = np.maximum(mean, _halo(mean, graph))
+    graph = _decay_graph(discretisation, fastest_rate)
+    lifted = np.maximum(mean, _tail_bound(mean, graph))
     if bounded:
-        lifted = np.where(mean > 0.5, np.minimum(mean, 1 - _halo(1 - mean, graph)), lifted)
+        lifted = np.where(mean > 0.5, np.minimum(mean, 1 - _tail_bound(1 - mean, graph)), lifted)
     # A tail is its own halo, up to rounding, and must keep its slope.
     moments[:, 1:] *= np.isclose(lifted, mean, rtol=1e-9, atol=0)[:, None]
     added = max(0.0, space.measure @ (lifted - mean))
@@ -86,12 +86,14 @@ def project(discretisation: Discretisation, initial: Field, variable: int | None
             table *= (at.weight * sample(at.x, at.cell))[:, None]
             return np.add.reduceat(table, start[:-1])
 
-    moments = np.concatenate(spread(integrate, space.cell_batches(rule), space.schedule.threads))
+    moments = np.concatenate(
+        parallel_map(integrate, space.cell_batches(rule), space.schedule.threads)
+    )
     return moments / space.measure[:, None]
 
 
-def _head_start(
-    discretisation: Discretisation, mean: np.ndarray, pace: float
+def _after_first_instant(
+    discretisation: Discretisation, mean: np.ndarray, fastest_rate: float
 ) -> tuple[np.ndarray, float]:
     """The elements' mean c, no nearer to 0 or 1 than a source or sink leaves it after an instant;
     and the fastest rate. Such a source would take w up by more than Newton's method can follow."""
@@ -104,14 +106,14 @@ def _head_start(
     w = np.zeros(space.shape)
     w[:, 0] = unknown(mean, variable)
     reaction.set_at(0.0, w, variable)
-    pace = max(pace, np.abs(reaction.rates[:2]).max())
-    instant = _HEAD_START / pace if pace else 0.0
-    highest = 1 - np.minimum(instant * reaction.near_one()[0], _HEAD_START)
+    fastest_rate = max(fastest_rate, np.abs(reaction.rates[:2]).max())
+    instant = _FIRST_INSTANT / fastest_rate if fastest_rate else 0.0
+    highest = 1 - np.minimum(instant * reaction.near_one()[0], _FIRST_INSTANT)
     lowest = instant * space.means(reaction.rates[0])
-    return np.clip(mean, lowest, highest if variable == LOGISTIC else None), pace
+    return np.clip(mean, lowest, highest if variable == LOGISTIC else None), fastest_rate
 
 
-def _decay_graph(discretisation: Discretisation, pace: float) -> csr_array:
+def _decay_graph(discretisation: Discretisation, fastest_rate: float) -> csr_array:
     """Between neighbours, twice the fall in log c along the steepest front that can travel."""
     space, faces = discretisation.space, discretisation.faces
     one, other = faces.pairs()
@@ -119,16 +121,16 @@ def _decay_graph(discretisation: Discretisation, pace: float) -> csr_array:
     offset, resistance = centre[one] - centre[other], np.linalg.inv(space.mean_tensor)
     halves = [np.einsum("fi,fij,fj->f", offset, resistance[k], offset) for k in (one, other)]
     years = np.mean(np.sqrt(halves), axis=0) ** 2
-    fall = _STEEPNESS * np.sqrt(pace / discretisation.factors.diffusion * years)
+    fall = _STEEPNESS * np.sqrt(fastest_rate / discretisation.factors.diffusion * years)
     return csr_array((np.maximum(fall, 0.5), (one, other)), shape=(len(centre),) * 2)
 
 
-def _halo(mean: np.ndarray, graph: csr_array) -> np.ndarray:
+def _tail_bound(mean: np.ndarray, graph: csr_array) -> np.ndarray:
     """The largest _HALO c_J exp(-distance to J): shortest paths from a source linked to all."""
-    depth = np.maximum(np.log(_HALO * mean.max() / mean), 0) + 1
+    depth = np.maximum(np.log(_TAIL_LEVEL * mean.max() / mean), 0) + 1
     whole = block_array([[graph, None], [csr_array(depth[None]), csr_array((1, 1))]], format="csr")
     whole = whole + block_array([[graph.T, None], [None, csr_array((1, 1))]], format="csr")
-    return _HALO * mean.max() * np.exp(1 - dijkstra(whole, indices=len(mean))[:-1])
+    return _TAIL_LEVEL * mean.max() * np.exp(1 - dijkstra(whole, indices=len(mean))[:-1])
 
 
 @kernel
@@ -181,7 +183,7 @@ def _match_moments(
             length = np.sqrt(total(update * update))
             coefficients += min(1.0, 0.7 / length) * update
             store(w, (k,), coefficients)
-            spread = np.sqrt(max(total(coefficients * coefficients) - w[k, 0] ** 2, 0.0))
-            for j in range(1, size if spread > _LARGEST_SPREAD else 0):
-                w[k, j] *= _LARGEST_SPREAD / spread
-            shaping = length > 1e-7 and spread <= _LARGEST_SPREAD and iteration < 40
+            parallel_map = np.sqrt(max(total(coefficients * coefficients) - w[k, 0] ** 2, 0.0))
+            for j in range(1, size if parallel_map > _LARGEST_SPREAD else 0):
+                w[k, j] *= _LARGEST_SPREAD / parallel_map
+            shaping = length > 1e-7 and parallel_map <= _LARGEST_SPREAD and iteration < 40

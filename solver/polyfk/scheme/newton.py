@@ -1,4 +1,4 @@
-"""Newton's method for one step, judged in w: the residual is tiny wherever c is."""
+"""Solves a step by Newton's method. It tests the change in w: residuals are tiny where c is."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The sum of a problem's further terms, as the coefficients that the assembly reads.
+"""Sums a problem's further terms into the coefficients that the assembly reads.
 
 Over a step, c^2 counts as c_theta^2, and c as that plus the scheme's own value of c (1 - c). So a
 secant step stays exact in an exponential tail, and an equilibrium stays one.

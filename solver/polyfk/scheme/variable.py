@@ -1,4 +1,4 @@
-"""The change of variable c = u(w) gives the equation its mobility."""
+"""Evaluates the change of variable c = u(w), and the mobility u'(w) that it brings."""
 
 from typing import Any
 
@@ -106,16 +106,16 @@ def _evaluate(
     d_chord = d_mean * rest1 * rest0 - bounded * chord * c1
 
     c = theta * c1 + (1 - theta) * c0
-    room = theta * rest1 + (1 - theta) * rest0 if bounded else 1 - c
+    vacancy = theta * rest1 + (1 - theta) * rest0 if bounded else 1 - c
     if secant:
         mobility, d_mobility = chord, d_chord
         # The logistic mobility is c (1 - c) itself, and the exponential one c.
-        factor = 1.0 if bounded else room
+        factor = 1.0 if bounded else vacancy
         growth = chord * factor
         d_growth = d_chord * factor - (1 - bounded) * chord * (theta * tangent)
     else:
         mobility, d_mobility = tangent, tangent * (rest1 - bounded * c1)
-        growth, d_growth = c * room, theta * tangent * (room - c)
+        growth, d_growth = c * vacancy, theta * tangent * (vacancy - c)
     at[q + MOBILITY], at[q + D_MOBILITY] = mobility, d_mobility
     if reacting:
         at[q + GAIN], at[q + D_GAIN] = chord * change, tangent

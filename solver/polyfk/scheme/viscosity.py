@@ -27,22 +27,22 @@ _RANGE, _JUMP = (5.0, 10.0), (1.5, 4.5)
 _WIDE_RANGE, _WIDE_JUMP = (15.0, 25.0), (3.0, 6.0)
 
 
-class Stabiliser(NamedTuple):
+class ArtificialViscosity(NamedTuple):
     indicator: np.ndarray  # (elements,)
-    hottest: np.ndarray  # the largest mobility on the element and across its faces
+    peak_mobility: np.ndarray  # the largest mobility on the element and across its faces
     follows: bool = False
 
     @classmethod
-    def off(cls, elements: int) -> "Stabiliser":
+    def off(cls, elements: int) -> "ArtificialViscosity":
         return cls(np.zeros(elements), np.zeros(elements))
 
     @property
     def viscosity(self) -> np.ndarray:
         """Mobility added inside. Once it matches that on the faces, the form is coercive."""
         if not self.follows:
-            return 3 * self.indicator**3 * self.hottest
+            return 3 * self.indicator**3 * self.peak_mobility
         # At first it is too weak to overrule the hot side, which is right.
-        return self._at_levels(0, 0.1**0.5, 0.5**0.5, 3**0.5) ** 2 * self.hottest
+        return self._at_levels(0, 0.1**0.5, 0.5**0.5, 3**0.5) ** 2 * self.peak_mobility
 
     @property
     def coupling(self) -> np.ndarray:
@@ -52,7 +52,7 @@ class Stabiliser(NamedTuple):
     @property
     def inertia(self) -> np.ndarray:
         """Without it the coupling would reshape w at once, and no shorter step would be easier."""
-        return self.follows * self._at_levels(0, 0.045, 0.045, 0.1) ** 2 * self.hottest
+        return self.follows * self._at_levels(0, 0.045, 0.045, 0.1) ** 2 * self.peak_mobility
 
     @property
     def stiffness(self) -> np.ndarray:
@@ -65,12 +65,12 @@ class Stabiliser(NamedTuple):
         return self._at_levels(1, 10, 10, 20) if self.follows else 1 + 4 * self.indicator
 
     @property
-    def steadiness(self) -> np.ndarray:
+    def extrapolation_weight(self) -> np.ndarray:
         """How far the last change in w's shape predicts the next."""
-        return self._at_levels(1, 1, 0, 0) if self.follows else 1 - self.caution
+        return self._at_levels(1, 1, 0, 0) if self.follows else 1 - self.implicitness
 
     @property
-    def caution(self) -> np.ndarray:
+    def implicitness(self) -> np.ndarray:
         """How far to move toward implicit, non-symmetric fluxes, which never raise the entropy."""
         return np.minimum(1, 3 * self.indicator)
 
@@ -78,14 +78,14 @@ class Stabiliser(NamedTuple):
         return np.interp(self.indicator, range(len(values)), values)
 
 
-def inspect(
+def required_viscosity(
     space: Space,
     faces: Interfaces,
     w: np.ndarray,
     active: np.ndarray,
     bounded: bool,
-    least: Stabiliser,
-) -> Stabiliser:
+    least: ArtificialViscosity,
+) -> ArtificialViscosity:
     """The viscosity that w needs, and no weaker than `least`."""
     low, high, jump = found = np.outer([np.inf, -np.inf, 0], np.ones(len(w)))
     arguments = (space.volumes, faces), (w, active, bounded), found, space.width
@@ -96,8 +96,8 @@ def inspect(
     if least.follows:
         wide = np.interp(high - low, _WIDE_RANGE, (0, 1)), np.interp(jump, _WIDE_JUMP, (0, 1))
         indicator += np.maximum(*wide)
-    hottest = np.maximum(np.exp(high), least.hottest)
-    return Stabiliser(np.maximum(indicator, least.indicator), hottest, least.follows)
+    peak_mobility = np.maximum(np.exp(high), least.peak_mobility)
+    return ArtificialViscosity(np.maximum(indicator, least.indicator), peak_mobility, least.follows)
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""Polynomials on the polytopes, tabulated on their volumes and interfaces: the set-up."""
+"""Tabulates polynomials on the volumes and interfaces of the polytopes, before any step."""

@@ -1,4 +1,4 @@
-"""An orthonormal polynomial basis on each element.
+"""Builds an orthonormal polynomial basis on each element.
 
 Products of Legendre polynomials on the box along an element's principal axes are orthonormalised
 on the element itself, in the mean. The first function is 1, so coefficients have the field's units.
@@ -81,9 +81,9 @@ def orthonormal_basis(
 def blocked(rows: int, points: int) -> np.ndarray:
     """Zeros (rows, blocks, BLOCK), of which no block straddles two cache lines."""
     blocks = (points + BLOCK - 1) // BLOCK
-    room = np.zeros((rows * blocks + 1) * BLOCK)
-    first = -(np.int64(room.ctypes.data) // 8) % BLOCK
-    return room[first : first + rows * blocks * BLOCK].reshape(rows, blocks, BLOCK)
+    buffer = np.zeros((rows * blocks + 1) * BLOCK)
+    first = -(np.int64(buffer.ctypes.data) // 8) % BLOCK
+    return buffer[first : first + rows * blocks * BLOCK].reshape(rows, blocks, BLOCK)
 
 
 @allocating_inline

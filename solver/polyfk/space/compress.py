@@ -1,4 +1,4 @@
-"""Small rules for agglomerates and their interfaces, chosen among the fine cells' points.
+"""Compresses the quadrature on agglomerates and interfaces to a few of the fine points.
 
 With them the cost of a step follows the number of elements, and not the number of fine cells.
 """
@@ -189,7 +189,7 @@ def _recombine(table: np.ndarray) -> np.ndarray:
     for q in range(len(order) - rank):
         for i in range(rank):
             shares[q, i] = flat[rows[i], rank + q]
-    _drain(others, shares, held, order, rank)
+    _eliminate_runs(others, shares, held, order, rank)
     change = np.zeros(len(order))
     for i in range(rank):
         change[order[i]] = held[i] / mass[order[i]]
@@ -197,7 +197,7 @@ def _recombine(table: np.ndarray) -> np.ndarray:
 
 
 @allocating_inline
-def _drain(
+def _eliminate_runs(
     table: np.ndarray, shares: np.ndarray, held: np.ndarray, order: np.ndarray, rank: int
 ) -> None:
     """Move the mass of each further run onto the first `rank`, replacing any that it uses up.

@@ -1,11 +1,11 @@
-"""The faces between elements and on the Dirichlet boundary, with their penalty."""
+"""Tabulates the faces between elements and on the Dirichlet boundary, with their penalty."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from polyfk.compiled import spread
+from polyfk.compiled import parallel_map
 from polyfk.geometry.quadrature import FaceRule, batches
 from polyfk.method import Method
 from polyfk.problem import Problem
@@ -140,7 +140,7 @@ def build_interfaces(problem: Problem, method: Method, space: Space) -> Interfac
             owned, faces.owner, faces.other, faces.start, np.empty((0, d)), np.empty(0), *tables
         )
     touched, traces, count, x, shares, inner, outer = join(
-        spread(build, batches(faces.start, rule.size), space.schedule.threads)
+        parallel_map(build, batches(faces.start, rule.size), space.schedule.threads)
     )
     if computed:
         constant = _trace_constants(space, touched, traces)

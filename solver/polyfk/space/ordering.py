@@ -1,4 +1,4 @@
-"""A numbering of the elements under which threads never meet.
+"""Numbers the elements by nested dissection, so that threads never write to the same one.
 
 Nested dissection splits the elements into parts that touch only through separators, which come
 later. Assembly and the triangular solves run the parts of one level at once, and give the same
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from polyfk.compiled import spread
+from polyfk.compiled import parallel_map
 
 _LEVELS = 3
 _SMALLEST_SPLIT = 600  # elements
@@ -37,7 +37,7 @@ class Schedule:
             ):
                 task(first, last)
             else:
-                spread(lambda part: task(*part), level, self.threads)
+                parallel_map(lambda part: task(*part), level, self.threads)
 
 
 def dissect(

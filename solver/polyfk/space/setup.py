@@ -1,4 +1,4 @@
-"""The costly part of a solver: the same for any start, and any factors on D and alpha."""
+"""Holds a solver's costly precomputation, which any start and any scaled D or alpha can reuse."""
 
 import hashlib
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polyfk.compiled import spread
+from polyfk.compiled import parallel_map
 from polyfk.geometry.quadrature import CellRule
 from polyfk.method import Method
 from polyfk.problem import Problem
@@ -45,7 +45,7 @@ class Setup:
             table = space.basis.tabulate(space.element[at.cell], at.x).reshape(shape)
             result[batch[1]] = np.einsum("cq,cqi->ci", at.weight.reshape(shape[:2]), table)
 
-        spread(integrate, space.cell_batches(rule), space.schedule.threads)
+        parallel_map(integrate, space.cell_batches(rule), space.schedule.threads)
         return result
 
     def arrays(self, problem: Problem, method: Method) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The discrete space: each element's basis, tabulated on its volume and its interfaces."""
+"""Builds the discrete space: each element's basis, tabulated at its quadrature points."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from polyfk.compiled import kernel, spread
+from polyfk.compiled import kernel, parallel_map
 from polyfk.fields import Field, sample
 from polyfk.geometry.cells import HEXAHEDRON
 from polyfk.geometry.mesh import Mesh
-from polyfk.geometry.quadrature import CellRule, LightRule, Points, batches
+from polyfk.geometry.quadrature import CellRule, Points, ReducedRule, batches
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.reactions import Term
@@ -87,7 +87,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
     sizes = np.array([basis_size(d, k) for k in range(p + 1)])[degree]
     rule = CellRule(mesh, 2 * p + 1, method.quadrature == "closed")
     if method.quadrature == "light" and p == 2 and mesh.reference is HEXAHEDRON:
-        rule = LightRule(mesh)
+        rule = ReducedRule(mesh)
     # Assembly is bound by reading the tables, and a compressed rule is far coarser than rounding.
     precision = np.float32 if method.compress and p <= 3 else np.float64
     per_cell, terms = rule.size if method.compress else None, problem.terms
@@ -115,7 +115,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
         return *basis[:3], largest, mean, count, cell, x, weight, alpha, table
 
     centre, frame, mixing, largest, mean, count, cell, *volumes = join(
-        spread(build, _cell_batches(element, rule), threads)
+        parallel_map(build, _cell_batches(element, rule), threads)
     )
     return Space(
         mesh,

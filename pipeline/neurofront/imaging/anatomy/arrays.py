@@ -1,4 +1,4 @@
-"""An anatomy from arrays that are already in memory."""
+"""Builds an anatomy from arrays that are already in memory."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -7,7 +7,7 @@ import numpy as np
 from neurofront.errors import InputError
 from neurofront.imaging.anatomy import lookup
 from neurofront.imaging.anatomy.lookup import WHITE, Structure
-from neurofront.imaging.anatomy.sites import label_codes
+from neurofront.imaging.anatomy.seed_locations import label_codes
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.imaging.io.grid import Volume, resample, world_points
 from neurofront.imaging.io.header import open_volume

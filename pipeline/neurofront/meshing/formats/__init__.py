@@ -1,1 +1,1 @@
-"""Mesh files that meshio reads in part or not at all."""
+"""Reads the mesh files that meshio reads in part or not at all."""

@@ -1,4 +1,4 @@
-"""The XML and HDF5 files of legacy FEniCS."""
+"""Reads the XML and HDF5 meshes of legacy FEniCS."""
 
 import gzip
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The files that are read along with a mesh. The workflow checksums them, so this stays light."""
+"""Lists the files that are read with a mesh. The workflow uses it, so it imports little."""
 
 import glob
 import os

@@ -1,4 +1,4 @@
-"""VTK files through VTK itself, which knows newer versions and more kinds of cell than meshio."""
+"""Reads VTK files with VTK itself, which knows newer versions and more cells than meshio."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""XDMF with several grids, as DOLFINx writes it: one for the mesh, and one for each set of tags."""
+"""Reads XDMF as DOLFINx writes it, with one grid for the mesh and one for each set of tags."""
 
 from pathlib import Path
 from xml.etree import ElementTree

@@ -6,7 +6,7 @@ from typing import Any
 
 from neurofront.config import Scenario
 from neurofront.imaging import steps
-from neurofront.imaging.anatomy.sites import locate
+from neurofront.imaging.anatomy.seed_locations import locate
 from neurofront.imaging.anatomy.tissue import Anatomy, load_anatomy
 from neurofront.meshing.steps import build_domain
 from neurofront.paper.brains.simplices import mesh_simplices

@@ -1,1 +1,1 @@
-"""Planes, surfaces and colour scales, for the pages and for figures."""
+"""Makes planes, surfaces and colour scales, for the reports and for figures."""

@@ -1,4 +1,4 @@
-"""Drawing on a matplotlib Axes that the caller owns. Lengths on the page are millimetres."""
+"""Draws on a matplotlib Axes that the caller owns. Lengths on the page are millimetres."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A domain on upright cubic pixels, whatever its cells and its image's orientation."""
+"""Rasterises a domain on upright cubic pixels, whatever its cells and their orientation."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Matplotlib figures as pictures inside the report."""
+"""Embeds matplotlib figures as pictures in the report."""
 
 import base64
 import io

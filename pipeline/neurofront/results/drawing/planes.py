@@ -1,4 +1,4 @@
-"""Planes through the brain, and what they cut out of a mesh or an image."""
+"""Defines planes through the brain, and cuts a mesh or an image along them."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The report's colour scales, and values as one-byte levels on them."""
+"""Defines the report's colour scales, and quantises values to one byte on them."""
 
 from dataclasses import dataclass
 from typing import Any

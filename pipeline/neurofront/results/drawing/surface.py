@@ -1,4 +1,4 @@
-"""The brain's surface as triangles, which the report shades in the browser."""
+"""Extracts the brain's surface as triangles, which the report shades in the browser."""
 
 from dataclasses import dataclass
 

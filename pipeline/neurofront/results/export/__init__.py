@@ -1,1 +1,1 @@
-"""Images, meshes and tables as files."""
+"""Writes images, meshes and tables to files."""

@@ -1,4 +1,4 @@
-"""A forecast's tables, as columns by their headings."""
+"""Builds a forecast's tables, each as a mapping from heading to column."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A scenario's images, meshes, tables and summary."""
+"""Writes a scenario's images, meshes, tables and summary."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The mesh and the snapshots, in formats that ParaView and VTK read."""
+"""Writes the mesh and the snapshots in formats that ParaView and VTK read."""
 
 import zlib
 from pathlib import Path

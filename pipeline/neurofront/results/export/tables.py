@@ -1,4 +1,4 @@
-"""regions.tsv and mean_concentration.tsv."""
+"""Writes regions.tsv and mean_concentration.tsv."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, fields

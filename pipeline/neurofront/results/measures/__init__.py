@@ -1,1 +1,1 @@
-"""The numbers that a solved scenario gives."""
+"""Computes the summary measures of a solved scenario."""

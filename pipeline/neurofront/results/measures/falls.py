@@ -1,4 +1,4 @@
-"""How far a mean concentration falls, as under a treatment, and when it returns."""
+"""Measures how far a mean concentration falls, as under a treatment, and when it returns."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A forecast's images, from its regional estimates and the solve by polyfk."""
+"""Makes a forecast's images from its regional estimates and the full solve."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""When each anatomical region activates."""
+"""Measures when each anatomical region activates."""
 
 import math
 from collections.abc import Iterator

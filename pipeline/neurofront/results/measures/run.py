@@ -1,4 +1,4 @@
-"""One solved scenario with its subject's images: all that the writers read."""
+"""Gathers one solved scenario and its subject's images, which is all that the writers read."""
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The size and shape of each agglomerate."""
+"""Measures the size and shape of each agglomerate."""
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement

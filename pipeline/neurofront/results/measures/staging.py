@@ -1,4 +1,4 @@
-"""Braak stages and Thal phases, and where a simulation departs from them.
+"""Groups regions by Braak stage or Thal phase, and finds where a simulation departs from them.
 
 staging.tsv assigns FreeSurfer's codes to stages and gives the basis of each row; docs/results.md
 has the references.
@@ -82,12 +82,12 @@ def departures(arrivals: Sequence[Arrival], margin: float) -> list[str]:
             sentences.append(f"{later} comes before {listing(overtaken)}.")
     for earlier, later in pairwise(arrivals):
         if earlier.rank <= later.rank + margin:
-            sentences += _stragglers(earlier, later, ahead=False, margin=margin)
-            sentences += _stragglers(later, earlier, ahead=True, margin=margin)
+            sentences += _out_of_order(earlier, later, ahead=False, margin=margin)
+            sentences += _out_of_order(later, earlier, ahead=True, margin=margin)
     return sentences
 
 
-def _stragglers(own: Arrival, other: Arrival, ahead: bool, margin: float) -> list[str]:
+def _out_of_order(own: Arrival, other: Arrival, ahead: bool, margin: float) -> list[str]:
     """The regions of a stage that are ahead of the one before it, or behind the one after."""
     ordered = sorted(own.ranks.items(), key=lambda item: item[1], reverse=not ahead)
     names = [

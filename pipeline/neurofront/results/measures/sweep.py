@@ -1,4 +1,4 @@
-"""How far activation times move over the members of a parameter sweep."""
+"""Measures how far activation times move over the members of a parameter sweep."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, fields

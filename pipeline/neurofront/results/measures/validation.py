@@ -1,4 +1,4 @@
-"""The held-out errors of a cohort's forecasts, beside those of the simple methods."""
+"""Tabulates the held-out errors of a cohort's forecasts, beside those of the baselines."""
 
 import math
 from collections import defaultdict

@@ -1,1 +1,1 @@
-"""The pages."""
+"""Builds the HTML reports."""

@@ -1,4 +1,4 @@
-"""The report's curves and histograms."""
+"""Draws the report's curves and histograms."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""One page and one table for all subjects and scenarios."""
+"""Writes one page and one table for all subjects and scenarios."""
 
 import math
 from collections import defaultdict

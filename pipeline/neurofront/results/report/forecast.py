@@ -1,4 +1,4 @@
-"""The part of a report that shows a forecast, and the short report that is little else."""
+"""Builds the forecast's part of a report, and the short report of a forecast without maps."""
 
 from functools import partial
 from pathlib import Path
@@ -29,7 +29,7 @@ _NEXT = 12  # regions that the report lists openly
 
 
 @style.context("default")
-def write_light_page(
+def write_short_report(
     target: Path,
     forecast: Forecast,
     brain: Brain,
@@ -38,7 +38,7 @@ def write_light_page(
 ) -> None:
     render(
         target / "report.html",
-        "light.html",
+        "short.html",
         scenario=brain.scenario,
         summary=summary,
         warnings=warnings,

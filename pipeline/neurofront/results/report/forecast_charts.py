@@ -1,4 +1,4 @@
-"""The curves of a forecast, and its comparison with the scans."""
+"""Draws the curves of a forecast, and its comparison with the scans."""
 
 import datetime
 from functools import partial

@@ -1,4 +1,4 @@
-"""The report's table of regions: both sides together, by plain name, grouped by stage."""
+"""Builds the report's table of regions, with both sides in one row, grouped by stage."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""HTML from the templates. Whatever goes into one is escaped."""
+"""Renders HTML from the templates, and escapes whatever goes into them."""
 
 from collections.abc import Iterator, Mapping
 from functools import cache

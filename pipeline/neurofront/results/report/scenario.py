@@ -1,4 +1,4 @@
-"""report.html: gathers what the templates show."""
+"""Gathers what the templates show, and writes a scenario's report.html."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The subjects' tables, one below another."""
+"""Concatenates the subjects' tables into one for the cohort."""
 
 import csv
 import io

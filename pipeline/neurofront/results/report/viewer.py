@@ -1,4 +1,4 @@
-"""The arrays that the report's script draws: one byte a pixel, compressed."""
+"""Packs the arrays that the report's script draws, at one byte a pixel and compressed."""
 
 import base64
 import zlib

@@ -12,7 +12,7 @@ def is_batched(w):
     """Whether the subject needs nothing but its own numbers, and the template's."""
     subject = subject_in(w)
     is_plain = not (subject.pet or subject.has_fibres or any(visit.pet for visit in subject.visits))
-    return bool(w.scenario and is_plain and is_light_pair(w) and shares_solves(w))
+    return bool(w.scenario and is_plain and is_tables_only_pair(w) and shares_solves(w))
 
 
 @cache
@@ -92,12 +92,12 @@ def batch_targets():
             if session.may_write and options.forceall:
                 for member in members:
                     member.clear()
-            if session.may_write and any(member.verdict(stamp) != "" for member in members):
+            if session.may_write and any(member.outcome(stamp) != "" for member in members):
                 Path(markers[-1]).unlink(missing_ok=True)
     return markers, covered
 
 
-def batch_verdicts(known):
+def batch_outcomes(known):
     """For the results that batches make: nothing if they are up to date, or else why not."""
     found = {}
     for scenario in cohort.sweeps:
@@ -105,7 +105,7 @@ def batch_verdicts(known):
         for number, names in enumerate(batches(scenario), 1):
             of_batch = known.get(marker_of(scenario, number))
             for member in (batch_member(name, scenario) for name in names):
-                own = member.verdict(stamp)
+                own = member.outcome(stamp)
                 if own == "" or of_batch is not None:
                     found |= dict.fromkeys(member.files, of_batch if own is None else own)
     return found

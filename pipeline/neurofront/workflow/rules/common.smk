@@ -13,7 +13,7 @@ from snakemake.io import apply_wildcards
 from snakemake.iocontainers import Wildcards
 
 from neurofront.config import Subject
-from neurofront.config.adapt import adapted, is_isotropic, is_light
+from neurofront.config.adapt import adapted, is_isotropic, is_tables_only
 from neurofront.errors import InputError
 from neurofront.meshing.key import mesh_key
 from neurofront.workflow import needs
@@ -47,13 +47,13 @@ def member_in(w):
 
 def as_run_by(subject, name, key=None):
     scenario = members(name)[key].scenario if key else cohort.sweeps[name][0].scenario
-    return variant(name, key, is_light(subject, scenario), is_isotropic(subject, scenario))
+    return variant(name, key, is_tables_only(subject, scenario), is_isotropic(subject, scenario))
 
 
 @cache
-def variant(name, key, light, isotropic):
+def variant(name, key, tables_only, isotropic):
     member = members(name)[key] if key else cohort.sweeps[name][0]
-    return adapted(member.scenario, light, isotropic)
+    return adapted(member.scenario, tables_only, isotropic)
 
 
 @cache
@@ -233,7 +233,7 @@ def results_of(w):
     if w.scenario is None:
         return images_of(w)
     maps = rules.write_maps if subject_in(w).has_anatomy else rules.write_mesh_maps
-    main = rules.write_light_tables if is_light_pair(w) else maps
+    main = rules.write_light_tables if is_tables_only_pair(w) else maps
     # A sweep's tables are made with its report.
     has_page = scenario_in(w).reports or len(members(w.scenario)) > 1
     return [*outputs(main, w), *outputs(rules.write_report, w) * has_page, *forecast_results_of(w)]

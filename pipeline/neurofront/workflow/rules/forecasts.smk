@@ -251,7 +251,7 @@ rule write_light_results:
         "sub-{subject}/{scenario}/logs/write_light_results.log",
     wildcard_constraints:
         subject=subjects_where(lambda subject: subject.anatomy),
-        scenario=light_scenarios(reports=True),
+        scenario=tables_only_scenarios(reports=True),
     resources:
         **asking(needs.tables, scenario_in),
     group:
@@ -272,7 +272,7 @@ use rule write_light_results as write_light_tables with:
         **TABLES,
     wildcard_constraints:
         subject=subjects_where(lambda subject: subject.anatomy),
-        scenario=light_scenarios(reports=False),
+        scenario=tables_only_scenarios(reports=False),
 
 
 ruleorder: write_light_tables > write_maps

@@ -16,14 +16,17 @@ def pair_in(w):
     return subject_in(w), scenario_in(w)
 
 
-def is_light_pair(w):
-    return is_light(subject_in(w), cohort.sweeps[w.scenario][0].scenario)
+def is_tables_only_pair(w):
+    return is_tables_only(subject_in(w), cohort.sweeps[w.scenario][0].scenario)
 
 
-def light_scenarios(reports):
+def tables_only_scenarios(reports):
     """A wildcard constraint."""
-    light = {name: each for name, each in cohort.scenarios.items() if is_light(TEMPLATE, each)}
-    return one_of(name for name, each in light.items() if each.reports == reports)
+    return one_of(
+        name
+        for name, each in cohort.scenarios.items()
+        if is_tables_only(TEMPLATE, each) and each.reports == reports
+    )
 
 
 def on_template(w):
@@ -165,7 +168,7 @@ def notices_of(w):
 
 def forecast_results_of(w, every=False):
     """Those that the scenario asks for, or every one that any could."""
-    scenario, maps = scenario_in(w), not is_light_pair(w)
+    scenario, maps = scenario_in(w), not is_tables_only_pair(w)
     fitted = scenario.fit.parameters if scenario.fit else ()
     rates, table = scenario.fit and scenario.fit.rates, f"{folder_of(w)}/{w.scenario}/{{}}.tsv"
     wanted = [

@@ -1,4 +1,4 @@
-"""What the coefficients say about a mesh before any solve."""
+"""Compares the elements' size with the decay length of a front's tail, before any solve."""
 
 import numpy as np
 
@@ -18,12 +18,12 @@ def is_forecast(case: Case, scenario: Scenario) -> bool:
     return bool(scenario.initial.visit) and case.alpha.max() * case.years <= FORECAST_GROWTH
 
 
-def pace(case: Case) -> float:
+def tail_rate(case: Case) -> float:
     """The fastest rate of a tail, a year. Growth anywhere drives the tails everywhere."""
     return max(float(case.alpha.max()), _LEAST_GROWTH / case.years)
 
 
-def tails(case: Case, part: np.ndarray) -> np.ndarray:
+def tail_lengths(case: Case, part: np.ndarray) -> np.ndarray:
     """The length over which c can fall by e, across the fibres, in each part of the cells.
 
     A part has one tissue, so one of its cells stands for it. Tissue that loses more than the rest
@@ -32,24 +32,26 @@ def tails(case: Case, part: np.ndarray) -> np.ndarray:
     sample = np.empty(part.max() + 1, np.int64)
     sample[part] = np.arange(len(part))
     excess = case.terms.loss[sample] - case.terms.clearance.min() if case.terms else 0
-    return np.sqrt(np.linalg.eigvalsh(case.diffusion[sample])[:, 0] / (pace(case) + excess))
+    return np.sqrt(np.linalg.eigvalsh(case.diffusion[sample])[:, 0] / (tail_rate(case) + excess))
 
 
-def widths(case: Case, domain: Domain) -> np.ndarray:
+def widths_in_tails(case: Case, domain: Domain) -> np.ndarray:
     """Each element's edge, in tails."""
     edge = np.bincount(domain.element, domain.volume) ** (1 / domain.dimension)
-    return edge / tails(case, domain.element)
+    return edge / tail_lengths(case, domain.element)
 
 
 def has_contrast(case: Case, domain: Domain) -> bool:
     """Whether one tissue conducts much worse than another."""
-    length = tails(case, domain.element)
+    length = tail_lengths(case, domain.element)
     return bool(length.max() ** 2 > _CONTRAST * length.min() ** 2)
 
 
-def is_hopeless(case: Case, domain: Domain) -> bool:
+def is_too_coarse(case: Case, domain: Domain) -> bool:
     """Whether growth will drive tails that these elements cannot follow."""
-    return pace(case) == case.alpha.max() and bool(widths(case, domain).max() > WIDEST)
+    return tail_rate(case) == case.alpha.max() and bool(
+        widths_in_tails(case, domain).max() > WIDEST
+    )
 
 
 def steep_width(accuracy: str) -> float:

@@ -1,4 +1,4 @@
-"""One time step in plain NumPy, to be read beside the paper. The kernels are tested against it.
+"""States the paper's discrete form in plain NumPy. The kernels are tested against it.
 
 Numbers are those of the equations in Corti, Bonizzoni and Antonietti, whose lambda is w here. The
 default scheme's departures are those of docs/method.md. Integrals run over every fine cell and
@@ -31,7 +31,7 @@ class _Trace:
     tensor: np.ndarray  # D, (points, d, d)
 
 
-class Formulas:
+class DiscreteForm:
     """For small meshes of one degree, whose boundary is all Dirichlet or all without flux."""
 
     def __init__(self, problem: Problem, method: Method, space: Space) -> None:

@@ -1,4 +1,4 @@
-"""The usual tables of a forecast that has no maps, interpolated from its regional estimates."""
+"""Writes the usual tables for a forecast without maps, from its regional estimates."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -45,7 +45,7 @@ class _Readout:
         self.tissues = np.c_[whole, means[:, WHITE], means[:, GREY]]
 
 
-def write_light_files(
+def write_tables_only(
     target: Path, forecast: Forecast, brain: Brain, provenance: dict[str, Any]
 ) -> dict[str, Any]:
     """Returns the summary. `provenance` holds all warnings too."""

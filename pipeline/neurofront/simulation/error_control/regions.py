@@ -1,19 +1,19 @@
-"""Elements that follow the regions between which the equation's rates jump."""
+"""Makes the elements conform to the regions between which the equation's rates jump."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from neurofront.meshing.domain import Domain
-from neurofront.meshing.steps import segregate
+from neurofront.meshing.steps import agglomerate_by_tissue
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.lengths import steep_width, widths
-from neurofront.simulation.control.refine import split
+from neurofront.simulation.error_control.lengths import steep_width, widths_in_tails
+from neurofront.simulation.error_control.refine import split
 
 _FEW = 0.01  # of the elements
 
 
-def following_regions(case: Case, domain: Domain) -> Domain:
+def conform_to_regions(case: Case, domain: Domain) -> Domain:
     """About as many elements as before, unless the regions have more pieces than that.
 
     A polynomial cannot keep a source on one side of a border.
@@ -26,8 +26,10 @@ def following_regions(case: Case, domain: Domain) -> Domain:
     element = domain.element
     if (own[element] != zones).any():
         cells = domain.neighbours, domain.tissue, domain.label, domain.volume
-        element = segregate(*cells, domain.elements, domain.cubes, zones).astype(np.int64)
+        element = agglomerate_by_tissue(*cells, domain.elements, domain.cubes, zones).astype(
+            np.int64
+        )
     domain = replace(domain, element=element, zones=zones)
     # A small region rounds to few elements, and one that is too wide would slow every step.
-    wide = widths(case, domain) > steep_width("standard")
+    wide = widths_in_tails(case, domain) > steep_width("standard")
     return split(domain, wide) if 0 < wide.mean() <= _FEW else domain

@@ -1,4 +1,4 @@
-"""The user's own triangles or tetrahedra, placed in the world and given their tissue."""
+"""Places the user's own triangles or tetrahedra in the world, and gives them their tissue."""
 
 import numpy as np
 from nibabel.affines import apply_affine
@@ -17,7 +17,7 @@ _GOOD_OVERLAP, _LEAST_OVERLAP = 0.8, 0.5
 _GEOMETRIC_TAGS = "gmsh:geometrical", "gmsh:dim_tags", "vtkGhostType"
 
 
-def mesh_own(source: UserMesh, anatomy: Anatomy | None, cut: Slice | None) -> FineMesh:
+def place_user_mesh(source: UserMesh, anatomy: Anatomy | None, cut: Slice | None) -> FineMesh:
     points, cells, tags = read_mesh(source)
     warnings: list[str] = []
     if (extent := np.ptp(points, axis=0).max()) < 5 or extent > 1000:

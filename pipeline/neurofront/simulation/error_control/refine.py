@@ -1,4 +1,4 @@
-"""Finer elements where a solve was in doubt, within what a laptop affords."""
+"""Chooses smaller elements or a higher degree, within a laptop's memory and time."""
 
 from dataclasses import replace
 from math import comb
@@ -9,58 +9,58 @@ from neurofront.meshing.agglomerate import agglomerate
 from neurofront.meshing.barriers import compartments
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.smallest import smallest_elements
+from neurofront.simulation.error_control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme
 
 # Elements times squared basis size, which is about 3 GB; and that times the steps.
 MOST_ENTRIES, MOST_WORK = 5e6, 8e8
 _PARTS = 4  # of a split element, on a slice
 _HIGHEST_DEGREE = {2: 5, 3: 3}
-_WORTHWHILE = 0.6  # the share of the doubt that a finer solve must reach
+_LEAST_COVERED = 0.6  # the share of the error that a finer solve must reach
 
 Plan = tuple[Domain, Scheme]
 
 
-def finer(case: Case, domain: Domain, scheme: Scheme, suspect: np.ndarray) -> Plan | None:
+def finer(case: Case, domain: Domain, scheme: Scheme, indicator: np.ndarray) -> Plan | None:
     """Nothing if too little is affordable: a solve that hardly differs would prove nothing."""
     if domain.dimension == 3:
         return finer_everywhere(case, domain, scheme)
-    return _finer_where(suspect, case, domain, scheme)
+    return _finer_where(indicator, case, domain, scheme)
 
 
 def finer_everywhere(case: Case, domain: Domain, scheme: Scheme) -> Plan | None:
     """The smallest elements, at the lowest degree that doubles the unknowns."""
     unknowns = domain.elements * comb(scheme.degree + 3, 3)
     if not scheme.is_cellwise:
-        domain = smallest_elements(domain, room(case, scheme, 3, 1))
+        domain = smallest_elements(domain, max_elements(case, scheme, 3, 1))
     for degree in range(1, _HIGHEST_DEGREE[3] + 1):
-        if domain.elements > room(case, scheme, 3, degree):
+        if domain.elements > max_elements(case, scheme, 3, degree):
             break
         if domain.elements * comb(degree + 3, 3) >= 2 * unknowns:
             return domain, scheme.cellwise(domain, degree)
     return None
 
 
-def room(case: Case, scheme: Scheme, dimension: int, degree: int) -> float:
+def max_elements(case: Case, scheme: Scheme, dimension: int, degree: int) -> float:
     """The most elements that a run takes by itself."""
     entries = min(MOST_ENTRIES, MOST_WORK * scheme.dt / case.years)
     return entries / comb(degree + dimension, dimension) ** 2
 
 
-def _finer_where(suspect: np.ndarray, case: Case, domain: Domain, scheme: Scheme) -> Plan | None:
-    """Split the suspects and their neighbours, and raise the degree once they are that small."""
+def _finer_where(indicator: np.ndarray, case: Case, domain: Domain, scheme: Scheme) -> Plan | None:
+    """Split the marked elements and their neighbours; once they are tiny, raise the degree."""
     degree, size = scheme.degree, np.bincount(domain.element)
-    small = suspect[size > 2].sum() < _WORTHWHILE * suspect.sum()
+    small = indicator[size > 2].sum() < _LEAST_COVERED * indicator.sum()
     if small and degree < _HIGHEST_DEGREE[2]:
-        smaller = split(domain, suspect > 0)
-        if smaller.elements <= room(case, scheme, 2, degree + 1):
+        smaller = split(domain, indicator > 0)
+        if smaller.elements <= max_elements(case, scheme, 2, degree + 1):
             return smaller, scheme.refined_slice(degree + 1)
-    priority = suspect + 1e-12 * _with_neighbours(domain, suspect > 0)
+    priority = indicator + 1e-12 * _with_neighbours(domain, indicator > 0)
     order = np.argsort(-priority, kind="stable")[: np.count_nonzero(priority)]
     count = domain.elements + np.cumsum(_shares(size)[order] - 1)
     chosen = np.zeros(domain.elements, bool)
-    chosen[order[count <= room(case, scheme, 2, degree)]] = True
-    if suspect[chosen & (size > 1)].sum() < _WORTHWHILE * suspect.sum():
+    chosen[order[count <= max_elements(case, scheme, 2, degree)]] = True
+    if indicator[chosen & (size > 1)].sum() < _LEAST_COVERED * indicator.sum():
         return None
     return split(domain, chosen), scheme.refined_slice(degree)
 

@@ -1,4 +1,4 @@
-"""Running a solve to its end, with checkpoints."""
+"""Integrates a case in time, and keeps snapshots, activation times and checkpoints."""
 
 import time
 import zipfile
@@ -13,8 +13,8 @@ from neurofront.files import atomic, require_format
 from neurofront.imaging.anatomy.lookup import GREY, WHITE
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.lengths import pace
-from neurofront.simulation.control.onset import earliest_activation
+from neurofront.simulation.error_control.lengths import tail_rate
+from neurofront.simulation.error_control.onset import earliest_activation
 from neurofront.simulation.scheme import Scheme, step_limits
 from neurofront.simulation.snapshots import Polynomials, Probes, Snapshots
 from polyfk import RESTART_INTERVAL, ConvergenceError, Probe, Solution, Solver
@@ -22,8 +22,8 @@ from polyfk import RESTART_INTERVAL, ConvergenceError, Probe, Solution, Solver
 CHECKPOINT_VERSION = 1
 CHECKPOINT_SECONDS = 10.0
 SNAPSHOTS = 21
-_HARMLESS = 1e-3  # of the threshold: what a tail may grow to by the end, and not matter
-_WINDOW, _CRAWL = 30, 0.1  # a stall is so many steps, at this share of the usual length
+_NEGLIGIBLE = 1e-3  # of the threshold: what a tail may grow to by the end, and not matter
+_WINDOW, _STALLED_SHARE = 30, 0.1  # a stall is so many steps, at this share of the usual length
 
 
 class Row(NamedTuple):
@@ -37,7 +37,7 @@ class Row(NamedTuple):
     rejections: int
     least: float  # concentration
     greatest: float
-    guarded: float  # the share of the volume, weighted by the guard's strength
+    viscous_share: float  # the share of the volume, weighted by the viscosity's strength
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class March:
+class Integration:
     """A finished solve."""
 
     times: np.ndarray
@@ -80,7 +80,7 @@ class March:
     extremes: tuple[float, float]  # of the snapshots there
     rows: np.ndarray  # at 0 and after each step, with the columns of `Row`
     uncertainty: np.ndarray  # of `activation`, from the jumps between elements
-    guarded: np.ndarray  # (elements,): years under guard, while their c could still matter
+    viscous_years: np.ndarray  # (elements,): years with viscosity, while c could still matter
     gain: np.ndarray  # (elements,): the most by which the mean c has exceeded the start's
     jumps: np.ndarray  # (snapshots, elements): of w around each; only where the case has terms
     scheme: Scheme
@@ -95,17 +95,17 @@ class March:
         return self.rows[:, [Row._fields.index(name) for name in names]]
 
 
-def march(
+def integrate(
     case: Case,
     scheme: Scheme,
     domain: Domain,
     job: Job | None = None,
     times: Sequence[float] | np.ndarray | None = None,
-) -> March:
+) -> Integration:
     """The one time loop. Without a `job`, it runs on one thread and touches no file.
 
     The snapshots are at year 0, at any `times` between, and at the end. By default they are evenly
-    spaced. Where the case has terms, pass a domain from `following_regions`.
+    spaced. Where the case has terms, pass a domain from `conform_to_regions`.
     """
     began, job = time.perf_counter(), job or Job()
     years, threshold, checkpoint = case.years, case.threshold, job.checkpoint
@@ -118,11 +118,11 @@ def march(
     probes = Probes.of(domain)
     x, cells = probes.x, probes.cell
     # At time 0 the data themselves are known, and their projection may overshoot.
-    initial = case.seed.at(x, cells)
+    initial = case.initial.at(x, cells)
     earliest = earliest_activation(case, domain, initial[: len(domain.element)])[cells]
     probe = Probe(now, x, cells, threshold, begin + np.maximum(earliest, 1e-6 * years))
     probe.activation[:] = np.where(initial > threshold, 0, np.nan)
-    volume, guarded = np.bincount(domain.element, domain.volume), np.zeros(domain.elements)
+    volume, viscous_years = np.bincount(domain.element, domain.volume), np.zeros(domain.elements)
     member = np.zeros((3, domain.elements))
     member[:, domain.element] = [domain.tissue > 0, domain.tissue == WHITE, domain.tissue == GREY]
     with np.errstate(invalid="ignore"):
@@ -134,7 +134,11 @@ def march(
         past = [replace(solver.start(history.at(t)), time=t) for t in times[times < begin]]
     rows = [_row(then, averaging, volume) for then in (*past, now)]
     snapshots = [then.coefficients for then in past] + [now.coefficients] * (begin in times)
-    running = {"activation": probe.activation, "uncertainty": probe.uncertainty, "guarded": guarded}
+    running = {
+        "activation": probe.activation,
+        "uncertainty": probe.uncertainty,
+        "guarded": viscous_years,
+    }
     gain, start = np.zeros(domain.elements), now.masses
     jumps = np.zeros((len(times) if case.terms else 0, domain.elements), np.float32)
     if case.terms:
@@ -146,14 +150,14 @@ def march(
 
     saved = ready = time.perf_counter()
     alpha, limits = float(case.alpha.max()), step_limits(case, scheme)
-    usual = min(0.3 / pace(case), *(dt for _, dt in limits))
+    usual = min(0.3 / tail_rate(case), *(dt for _, dt in limits))
     steps = _steps(solver, limits, now)
     for now in steps:
         probe.advance(now)
         rows.append(_row(now, averaging, volume))
-        harmless = _HARMLESS * threshold * np.exp(-alpha * (years - now.time))
+        negligible = _NEGLIGIBLE * threshold * np.exp(-alpha * (years - now.time))
         masses = now.masses
-        guarded += now.dt * now.guard * (masses > harmless * volume)
+        viscous_years += now.dt * now.guard * (masses > negligible * volume)
         np.maximum(gain, (masses - start) / volume, out=gain)
         if scheme.method.stabilise and (
             cause := _stall(rows[-1 - now.steps :], usual, job.most_rejections)
@@ -178,9 +182,9 @@ def march(
     solved = Snapshots(probes, first, between, last)
     bounds = np.array([(first.min(), first.max()), *map(probe.bounds, snapshots[1:])], np.float32)
     extremes = float(bounds.min()), float(bounds.max())
-    checks = probe.uncertainty, guarded, gain, jumps, scheme
+    checks = probe.uncertainty, viscous_years, gain, jumps, scheme
     table = np.array(rows)
-    return March(times, solved, probe.activation, extremes, table, *checks, now.dofs, seconds)
+    return Integration(times, solved, probe.activation, extremes, table, *checks, now.dofs, seconds)
 
 
 def _steps(solver: Solver, limits: list[tuple[float, float]], now: Solution) -> Iterator[Solution]:
@@ -209,7 +213,7 @@ def _stall(rows: list[Row], usual: float, most_rejections: float) -> str | None:
         return f"the steps have stalled, and {rejections:.0f} of them failed"
     if len(times) > _WINDOW:
         earlier = times[-1 - _WINDOW]
-        if (gained := times[-1] - earlier) < min(_CRAWL * _WINDOW * usual, earlier):
+        if (gained := times[-1] - earlier) < min(_STALLED_SHARE * _WINDOW * usual, earlier):
             return f"the steps have stalled at {gained / _WINDOW:.2g} years"
     return None
 

@@ -1,4 +1,4 @@
-"""The initial concentration of a scenario."""
+"""Builds a scenario's initial concentration, from a Gaussian seed or from an image."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +14,11 @@ from neurofront.meshing.domain import Domain
 from neurofront.simulation.coefficients import cell_means
 from polyfk import Coupling, Field
 
-_HARMLESS = 1e-3  # the most that the floor may have grown to by the end
+_NEGLIGIBLE = 1e-3  # the most that the floor may have grown to by the end
 
 
 @dataclass(frozen=True)
-class Seed:
+class InitialCondition:
     field: Field
     notes: dict[str, Any]  # the centre and the floor, as resolved
     warnings: list[str]
@@ -28,14 +28,14 @@ class Seed:
         return self.field(x) if callable(self.field) else np.asarray(self.field, float)[cells]
 
 
-def make_seed(
+def make_initial_condition(
     scenario: Scenario,
     domain: Domain,
     alpha: float,
     anatomy: Anatomy | None,
     folder: Path | np.ndarray,
     coupling: Coupling | None = None,
-) -> Seed:
+) -> InitialCondition:
     """`alpha` is the fastest growth in any cell, less its clearance."""
     initial = scenario.initial
     floor, warnings = background(scenario, alpha)
@@ -43,7 +43,7 @@ def make_seed(
         return _gaussian(scenario, np.array(initial.centre), domain, floor, warnings, coupling)
     assert anatomy is not None
     if initial.region is not None:
-        from neurofront.imaging.anatomy.sites import locate
+        from neurofront.imaging.anatomy.seed_locations import locate
 
         centre = locate(anatomy, initial.region, scenario.slice)
         return _gaussian(scenario, centre, domain, floor, warnings, coupling)
@@ -57,22 +57,24 @@ def make_seed(
         assert initial.image is not None
         image, more = image_concentration(anatomy, initial.image)
     values = cell_means(image, domain, anatomy)
-    return Seed(np.maximum(values, floor), {"centre": None, "floor": floor}, warnings + more)
+    return InitialCondition(
+        np.maximum(values, floor), {"centre": None, "floor": floor}, warnings + more
+    )
 
 
 def background(scenario: Scenario, alpha: float) -> tuple[float, list[str]]:
     """The floor, and any warning. It ignites by itself, so by default it is too low to matter."""
     floor = scenario.initial.floor
-    harmless = _HARMLESS * float(np.exp(-alpha * scenario.years))
+    negligible = _NEGLIGIBLE * float(np.exp(-alpha * scenario.years))
     if not floor:
-        floor = max(min(1e-9, harmless / 100), 1e-250)
-    if floor <= harmless or alpha == 0:
+        floor = max(min(1e-9, negligible / 100), 1e-250)
+    if floor <= negligible or alpha == 0:
         return floor, []
     threshold = scenario.model.threshold
     ignition = max(0, np.log(threshold / (1 - threshold) / floor) / alpha)
     return floor, [
         f"The floor of {floor:g} grows by itself, and can activate tissue from year {ignition:.1f} "
-        f"with no spreading at all. Keep `initial.floor` below {harmless:.1g}."
+        f"with no spreading at all. Keep `initial.floor` below {negligible:.1g}."
     ]
 
 
@@ -83,7 +85,7 @@ def _gaussian(
     floor: float,
     warnings: list[str],
     coupling: Coupling | None,
-) -> Seed:
+) -> InitialCondition:
     sigma, peak, d = scenario.initial.sigma, scenario.initial.peak, domain.dimension
     flat = domain.axes @ centre
     offset = centre - domain.points[0]
@@ -115,7 +117,7 @@ def _gaussian(
         squared = sum((x[:, i] - flat[i]) ** 2 for i in range(d))
         return floor + (peak - floor) * np.exp(-squared / (2 * sigma**2))
 
-    return Seed(field, {"centre": centre.tolist(), "floor": floor}, warnings)
+    return InitialCondition(field, {"centre": centre.tolist(), "floor": floor}, warnings)
 
 
 def _reached(seeded: np.ndarray, domain: Domain, coupling: Coupling | None) -> np.ndarray:

@@ -1,25 +1,25 @@
-"""What to tell the user when the elements are, or will be, too coarse."""
+"""Words the warnings for elements that are too coarse, and suggests better settings."""
 
 import numpy as np
 
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.check import Verdict, worst_place
-from neurofront.simulation.control.lengths import WIDEST, steep_width, tails
-from neurofront.simulation.control.onset import ceiling
-from neurofront.simulation.control.refine import room
-from neurofront.simulation.control.smallest import smallest_elements
+from neurofront.simulation.error_control.diagnostics import Diagnostics, worst_place
+from neurofront.simulation.error_control.lengths import WIDEST, steep_width, tail_lengths
+from neurofront.simulation.error_control.onset import equilibrium
+from neurofront.simulation.error_control.refine import max_elements
+from neurofront.simulation.error_control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme
 
 _BYTES = 6000  # that a solve takes for a single cell at degree 1
 _MOST_GB = 64
 
 
-def out_of_reach(case: Case, domain: Domain) -> str | None:
+def unreachable_threshold_warning(case: Case, domain: Domain) -> str | None:
     """Before a solve: whether the capacity or the clearance keeps tissue below the threshold."""
     if case.terms is None:
         return None
-    level, threshold = ceiling(case), case.threshold
+    level, threshold = equilibrium(case), case.threshold
     held = (level <= threshold) & (case.alpha > 0)
     if not held.any():
         return None
@@ -43,21 +43,27 @@ def out_of_reach(case: Case, domain: Domain) -> str | None:
     return f"{finding}: {reason}. {outcome} {remedy}, or read the concentrations."
 
 
-def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
+def resolution_limit_warning(case: Case, domain: Domain, scheme: Scheme) -> str | None:
     """Before a solve: whether its tails may need more than refinement would give them."""
     if scheme.method.guard != "follow" and not scheme.is_cellwise:
         return None
     d, cells = domain.dimension, len(domain.element)
     if d == 2:
-        most = max(domain.elements, min(room(case, scheme, d, scheme.degree), cells))
+        most = max(domain.elements, min(max_elements(case, scheme, d, scheme.degree), cells))
         if (needed := _needed_elements(case, domain)) <= most:
             return None
         want = f"{needed:,.0f} elements, and a run takes at most {most:,.0f}"
     else:
-        least = smallest_elements(domain, max(room(case, scheme, d, 1), domain.elements))
+        least = smallest_elements(domain, max(max_elements(case, scheme, d, 1), domain.elements))
         edge = np.percentile(np.bincount(least.element, least.volume), 90) ** (1 / d)
-        widest = WIDEST if least.elements <= room(case, scheme, d, 2) else steep_width("standard")
-        if edge <= (needed := widest * tails(case, domain.element)[_reached(case, domain)].min()):
+        widest = (
+            WIDEST
+            if least.elements <= max_elements(case, scheme, d, 2)
+            else steep_width("standard")
+        )
+        if edge <= (
+            needed := widest * tail_lengths(case, domain.element)[_reached(case, domain)].min()
+        ):
             return None
         want = f"elements of {needed:.2g} mm, and a run takes none under {edge:.2g} mm"
     return (
@@ -66,21 +72,25 @@ def beyond_means(case: Case, domain: Domain, scheme: Scheme) -> str | None:
     )
 
 
-def unresolved(case: Case, domain: Domain, verdict: Verdict) -> str:
-    where = ", ".join(f"{x:.0f}" for x in worst_place(verdict, domain))
-    size = f"{verdict.error:.2g} years on average" if np.isfinite(verdict.error) else "years"
-    doubts = [f"the times may be off by {size}"] * (verdict.error > verdict.allowed)
-    if verdict.overshot:
-        doubts.append(f"{verdict.overshot:,} of the cells may activate far too early, by overshoot")
-    if verdict.mean_error > verdict.mean_allowed:
-        doubts.append(f"a region's final mean may be off by {verdict.mean_error:.2g}")
+def unresolved_warning(case: Case, domain: Domain, diagnostics: Diagnostics) -> str:
+    where = ", ".join(f"{x:.0f}" for x in worst_place(diagnostics, domain))
+    size = (
+        f"{diagnostics.error:.2g} years on average" if np.isfinite(diagnostics.error) else "years"
+    )
+    findings = [f"the times may be off by {size}"] * (diagnostics.error > diagnostics.allowed)
+    if diagnostics.overshot:
+        findings.append(
+            f"{diagnostics.overshot:,} of the cells may activate far too early, by overshoot"
+        )
+    if diagnostics.mean_error > diagnostics.mean_allowed:
+        findings.append(f"a region's final mean may be off by {diagnostics.mean_error:.2g}")
     return (
         f"The solution may be unresolved, most of all near ({where}) mm: the elements are too "
-        f"coarse there, and {' and '.join(doubts)}. {_remedy(case, domain)}"
+        f"coarse there, and {' and '.join(findings)}. {_remedy(case, domain)}"
     )
 
 
-def borderline(case: Case, error: float) -> str:
+def near_threshold_warning(case: Case, error: float) -> str:
     return (
         "Some activation times are unresolved: tissue comes very near the threshold of "
         f"{case.threshold:g} and then stalls or falls, so a small error decides whether it "
@@ -92,7 +102,7 @@ def borderline(case: Case, error: float) -> str:
 def _remedy(case: Case, domain: Domain) -> str:
     d, cells = domain.dimension, len(domain.element)
     widest = WIDEST if d == 2 else steep_width("standard")
-    edge = widest * float(tails(case, domain.element).min())
+    edge = widest * float(tail_lengths(case, domain.element).min())
     count = max(2**d * domain.elements, _needed_elements(case, domain))
     cell = float(np.median(domain.volume)) ** (1 / d)
     check = "and check with `estimate_error: true`."
@@ -121,7 +131,7 @@ def _remedy(case: Case, domain: Domain) -> str:
 def _needed_elements(case: Case, domain: Domain) -> float:
     """To resolve the tails wherever a front may come."""
     volume = np.bincount(domain.element, domain.volume)
-    parts = volume / (WIDEST * tails(case, domain.element)) ** domain.dimension
+    parts = volume / (WIDEST * tail_lengths(case, domain.element)) ** domain.dimension
     return float(np.maximum(parts * _reached(case, domain), 1).sum())
 
 
@@ -129,7 +139,7 @@ def _reached(case: Case, domain: Domain) -> np.ndarray:
     """The elements that the fastest front could come to, and always the seed's own."""
     reached = np.ones(domain.elements, bool)
     is_local = not (case.terms and case.terms.coupling)
-    if is_local and (centre := case.seed.notes.get("centre")) is not None:
+    if is_local and (centre := case.initial.notes.get("centre")) is not None:
         speed = 2 * np.sqrt(case.alpha.max() * np.einsum("cii->c", case.diffusion).max())
         distance = np.linalg.norm(domain.centres - centre, axis=1)
         reached[domain.element[distance > speed * case.years]] = False

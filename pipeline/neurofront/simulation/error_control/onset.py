@@ -1,4 +1,4 @@
-"""How soon a point can activate, from the start itself: its polynomials may overshoot."""
+"""Bounds how soon a point can activate, so that a polynomial's overshoot is not counted."""
 
 import numpy as np
 from scipy.special import logit
@@ -26,16 +26,16 @@ def earliest_activation(case: Case, domain: Domain, initial: np.ndarray) -> np.n
         return np.maximum(end - start, 0) / (rate + inflow)
 
     peak = float(initial.max())
-    if callable(case.seed.field):
+    if callable(case.initial.field):
         peak = max(
-            peak, float(case.seed.field(domain.axes.dot(case.seed.notes["centre"])[None])[0])
+            peak, float(case.initial.field(domain.axes.dot(case.initial.notes["centre"])[None])[0])
         )
-    if case.terms and max(peak, ceiling(case).max()) <= threshold:
+    if case.terms and max(peak, equilibrium(case).max()) <= threshold:
         return np.full(len(initial), np.inf)
     exchange = 2 * np.einsum("cii->c", case.diffusion) / domain.volume ** (2 / domain.dimension)
     fastest = alpha / 4 + (exchange + inflow) * (1 - initial) + 1e-12
     earliest = np.maximum(grown(np.array(peak)), (threshold - initial) / fastest)
-    if callable(case.seed.field):
+    if callable(case.initial.field):
         return earliest
     # At first a cell's centre feels only the cells beside it, and cools if they are colder.
     beside = np.where(domain.neighbours < 0, initial[:, None], initial[domain.neighbours])
@@ -60,10 +60,10 @@ def overshot(
     No solution can do that. An agglomerate that cools at one end tilts up at the other, and near
     saturation it stays so for years.
     """
-    if callable(case.seed.field):
+    if callable(case.initial.field):
         return np.zeros(0, int)
     element, alpha = snapshots.probes.domain.element, float(case.alpha.max())
-    peak, own = logit(np.max(case.seed.field)), activation[: len(element)] - case.begin
+    peak, own = logit(np.max(case.initial.field)), activation[: len(element)] - case.begin
     soon = (own > 0) & (alpha * own < _SOON * (logit(case.threshold) - peak))
     cells, since = np.flatnonzero(soon & (np.bincount(element) > 1)[element]), times > case.begin
     if not len(cells):
@@ -72,7 +72,7 @@ def overshot(
     return cells[(logit(snapshots.at(cells)[since].clip(0, 0.9999)) > bound).any(axis=0)]
 
 
-def ceiling(case: Case) -> np.ndarray:
+def equilibrium(case: Case) -> np.ndarray:
     """For each cell: the c above which its own growth no longer outweighs its clearance."""
     if case.terms is None:
         return np.ones(len(case.alpha))

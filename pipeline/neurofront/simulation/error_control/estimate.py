@@ -1,4 +1,4 @@
-"""How far to trust a map: its difference from a second solve."""
+"""Estimates a map's error from its difference to a second solve, for `estimate_error`."""
 
 from dataclasses import replace
 
@@ -8,8 +8,8 @@ from neurofront.meshing.agglomerate import agglomerate
 from neurofront.meshing.barriers import compartments
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.control.refine import Plan, finer_everywhere
-from neurofront.simulation.control.smallest import smallest_elements
+from neurofront.simulation.error_control.refine import Plan, finer_everywhere
+from neurofront.simulation.error_control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme, require_feasible
 from polyfk import MAX_DEGREE
 

@@ -1,4 +1,4 @@
-"""The smallest elements that a 3D run can afford: single cells, or else small blocks of them."""
+"""Finds the smallest elements that a 3D run can afford: single cells, or small blocks."""
 
 from dataclasses import replace
 from itertools import count

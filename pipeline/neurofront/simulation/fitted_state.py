@@ -1,4 +1,4 @@
-"""What a subject's visits settle about a solve: its start, and its rates."""
+"""Holds the initial condition and rates fitted to a subject's visits, stored as outset.npz."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +13,7 @@ FORMAT_VERSION = 2  # version 1 has no earlier fields
 
 
 @dataclass(frozen=True)
-class Outset:
+class FittedState:
     start: np.ndarray  # (cells,); empty where the scenario names its own
     growth: np.ndarray  # (cells,): multiplies alpha
     transport: float  # multiplies D
@@ -37,5 +37,5 @@ class Outset:
         save_fields(path, self, FORMAT_VERSION)
 
     @classmethod
-    def load(cls, path: Path) -> "Outset":
+    def load(cls, path: Path) -> "FittedState":
         return cls(**load_fields(path, FORMAT_VERSION))

@@ -1,1 +1,0 @@
-"""Keeping a map right: how each solve checks itself, and what a finer one is given."""

@@ -1,0 +1,1 @@
+"""Estimates the error of each solve, and refines the elements where it is too large."""
