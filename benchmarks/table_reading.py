@@ -21,7 +21,7 @@ from neurofront.regions.values import subject_regions
 from neurofront.visits.choose import choose_scans
 from neurofront.visits.composite import find_composite
 from neurofront.visits.readings import read_scan
-from neurofront.visits.sites import sites_at
+from neurofront.visits.regions_of_interest import rois_at
 
 CONFIG = """
 cohort: {{file: {file}, subject: RID, date: SCANDATE, tracer: flortaucipir}}
@@ -74,11 +74,11 @@ def measure(scans: int, form: str) -> None:
         start = clock()
         config = load_config(path)
     loaded = clock()
-    sites = sites_at(ANATOMY, subject_regions(ANATOMY, None), np.argwhere(ANATOMY.tissue > 0))
+    rois = rois_at(ANATOMY, subject_regions(ANATOMY, None), np.argwhere(ANATOMY.tissue > 0))
     for subject in config.subjects.values():
         chosen = choose_scans(subject, config.scenarios["tau"], {})
-        first, *later = (read_scan(scan, None, sites, ANATOMY) for scan in chosen)
-        assert find_composite("tau", first, sites, ANATOMY, later).scale
+        first, *later = (read_scan(scan, None, rois, ANATOMY) for scan in chosen)
+        assert find_composite("tau", first, rois, ANATOMY, later).scale
     load, read = (1000 * span / scans for span in (loaded - start, clock() - loaded))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"| {form} | {scans:,} | {load:.2f} | {read:.2f} | {peak:.1f} |", flush=True)

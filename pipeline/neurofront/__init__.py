@@ -1,4 +1,4 @@
-"""From brain images to maps of when misfolded protein arrives, and to forecasts of later scans."""
+"""Turns brain images into maps of when misfolded protein arrives, and forecasts later scans."""
 
 import os
 from collections.abc import Mapping, Sequence

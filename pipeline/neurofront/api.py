@@ -1,4 +1,4 @@
-"""Fits, forecasts and simulations in Python, without a configuration file or an output folder."""
+"""Offers fits, forecasts and simulations in Python, without a configuration or output folder."""
 
 import os
 import warnings
@@ -22,7 +22,7 @@ from neurofront.forecasting.brain import Brain
 from neurofront.forecasting.fields import simulate
 from neurofront.forecasting.forecast import fit_subject, make_forecast
 from neurofront.forecasting.person import Person, learn, read_person
-from neurofront.forecasting.seeds import Seeded, solve_seeds
+from neurofront.forecasting.seeds import SeedPatterns, solve_seeds
 from neurofront.forecasting.stored import Forecast
 from neurofront.imaging.anatomy.arrays import anatomy_from_arrays, require_shape
 from neurofront.imaging.anatomy.template import template_anatomy
@@ -200,9 +200,9 @@ class Model:
         means, notes = simulate(brain, reading, times.tolist())
         for sentence in (*self._notices, *reading.warnings, *notes):
             warnings.warn(sentence, stacklevel=2)
-        shown = brain.sites.on_target() | (self._tracer is None)
+        shown = brain.rois.on_target | (self._tracer is None)
         values = reading.floor + (reading.ceiling - reading.floor) * means
-        names = [brain.regions.names[code] for code in brain.sites.codes[shown].tolist()]
+        names = [brain.regions.names[code] for code in brain.rois.codes[shown].tolist()]
         return pd.DataFrame(values[:, shown], pd.Index(times, name="year"), names)
 
     def _with_years(self, years: Sequence[float] | None) -> Scenario:
@@ -225,9 +225,9 @@ class Model:
     def _read(self, scan: Scan, given: Sequence[ScanValues]) -> Reading:
         brain, values = self._brain, given[scan.number or 0]
         if hasattr(values, "items"):
-            return read_scan(scan, None, brain.sites, brain.anatomy)
+            return read_scan(scan, None, brain.rois, brain.anatomy)
         require_shape(scan.key, values, brain.anatomy.tissue.shape)
-        return image_reading(scan, np.asarray(values, float), brain.sites)
+        return image_reading(scan, np.asarray(values, float), brain.rois)
 
     def _person(
         self,
@@ -274,7 +274,7 @@ class Model:
         return given if given is None or isinstance(given, Population) else Population.load(given)
 
     @cached_property
-    def _seeded(self) -> list[Seeded]:
+    def _seeded(self) -> list[SeedPatterns]:
         fit = self._brain.scenario.fit
         return [solve_seeds(self._brain)] if fit and "seed" in fit.parameters else []
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import neurofront
-from neurofront.forecasting.seeds import Seeded
+from neurofront.forecasting.seeds import SeedPatterns
 from neurofront.forecasting.stored import Forecast
 from neurofront.results.forecast_steps import write_fit_table, write_forecast_tables
 from neurofront.simulation.fitted_state import FittedState
@@ -67,7 +67,7 @@ def test_its_other_working_files_open(old):
     np.testing.assert_allclose(state.start, record.cell_concentration[0], rtol=1e-6)
     image = nib.load(work.parent / "forecast.nii.gz").get_fdata()
     assert np.nansum(Forecast.load(work / "forecast.npz").images) == pytest.approx(np.nansum(image))
-    seeded = Seeded.load(old / "template/origin/seeded-4.npz")
+    seeded = SeedPatterns.load(old / "template/origin/seeded-4.npz")
     assert seeded.patterns.shape[:2] == (len(seeded.seeds), len(seeded.times))
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.io import loadmat
 
 from neurofront.paper.studies import exact, steps
+from neurofront.paper.studies.claims import counterpart
 from neurofront.paper.studies.measure import improved
-from neurofront.paper.studies.trials import published, rate, select
-from neurofront.paper.studies.verdicts import counterpart
+from neurofront.paper.studies.measurements import published, rate, select
 from polyfk import Mesh, Method, box_mesh, voronoi_mesh
 
 
@@ -27,36 +27,38 @@ def polymesher(shared_data):
     return [read(elements) for elements in (30, 100, 300, 1000)]
 
 
-def orders(trials, dimension):
+def orders(measurements, dimension):
     """Against the mean size of an element, which is steadier than the largest diameter."""
-    return [-dimension * rate(trials, norm, "elements") for norm in ("dg", "l2")]
+    return [-dimension * rate(measurements, norm, "elements") for norm in ("dg", "l2")]
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_orders_on_voronoi_polygons(squares, degree):
-    trials = [steps.lasting_trial(mesh, degree) for mesh in squares]
-    assert orders(trials, 2) == pytest.approx([degree, degree + 1], abs=0.3)
+    measurements = [steps.measure_long_run(mesh, degree) for mesh in squares]
+    assert orders(measurements, 2) == pytest.approx([degree, degree + 1], abs=0.3)
 
 
 @pytest.mark.parametrize(("degree", "in_l2"), [(2, 2), (3, 4)])
 def test_orders_of_the_default_scheme(squares, degree, in_l2):
     """Orders are lower bounds. The incomplete form gains one in L2 only for an odd degree."""
-    trials = [steps.lasting_trial(mesh, degree, "default") for mesh in squares]
-    assert (np.array(orders(trials, 2)) > [degree - 0.3, in_l2 - 0.3]).all()
+    measurements = [steps.measure_long_run(mesh, degree, "default") for mesh in squares]
+    assert (np.array(orders(measurements, 2)) > [degree - 0.3, in_l2 - 0.3]).all()
 
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_orders_on_agglomerated_polyhedra(degree):
-    trials = [steps.lasting_trial(steps.agglomerated_cube(edge), degree) for edge in (3, 5)]
-    assert orders(trials, 3) == pytest.approx([degree, degree + 1], abs=0.5)
+    measurements = [
+        steps.measure_long_run(steps.agglomerated_cube(edge), degree) for edge in (3, 5)
+    ]
+    assert orders(measurements, 3) == pytest.approx([degree, degree + 1], abs=0.5)
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_orders_and_errors_on_polymesher_meshes(polymesher, degree):
-    trials = [steps.brief_trial(mesh, degree) for mesh in polymesher]
+    measurements = [steps.measure_brief_run(mesh, degree) for mesh in polymesher]
     # So brief a run may converge faster than the orders, which are lower bounds.
-    assert (np.array(orders(trials, 2)) > [degree - 0.3, degree + 0.7]).all()
-    finest, paper = trials[-1], counterpart(published(), trials[-1])
+    assert (np.array(orders(measurements, 2)) > [degree - 0.3, degree + 0.7]).all()
+    finest, paper = measurements[-1], counterpart(published(), measurements[-1])
     if degree == 1:
         # No piecewise linear function is as near to c as the paper's error says.
         assert finest.best_l2 > 3 * paper.l2
@@ -68,22 +70,22 @@ def test_orders_and_errors_on_polymesher_meshes(polymesher, degree):
 
 
 def test_error_falls_exponentially_with_the_degree(squares):
-    errors = [steps.brief_trial(squares[0], degree).l2 for degree in (1, 2, 3, 4)]
+    errors = [steps.measure_brief_run(squares[0], degree).l2 for degree in (1, 2, 3, 4)]
     assert (np.diff(np.log10(errors)) < -0.7).all()
 
 
 @pytest.mark.parametrize(("theta", "order"), [(0.5, 2), (1.0, 1)])
 def test_orders_and_errors_in_time(squares, theta, order):
-    trials = [steps.time_trial(squares[1], 4, theta, dt) for dt in (0.1, 0.05)]
-    assert rate(trials, "l2", "dt") == pytest.approx(order, abs=0.1)
+    measurements = [steps.measure_time_order(squares[1], 4, theta, dt) for dt in (0.1, 0.05)]
+    assert rate(measurements, "l2", "dt") == pytest.approx(order, abs=0.1)
     [paper] = select(published(), study="time", theta=theta, dt=0.1)
-    assert trials[0].l2 == pytest.approx(paper.l2, rel=0.01)
+    assert measurements[0].l2 == pytest.approx(paper.l2, rel=0.01)
 
 
 def test_order_of_the_default_scheme_in_time():
     mesh = box_mesh((60, 1), exact.TANH_BOX)
-    trials = [steps.steps_trial(mesh, dt) for dt in (0.125, 0.0625)]
-    assert rate(trials, "l2", "dt") > 1.9
+    measurements = [steps.measure_default_steps(mesh, dt) for dt in (0.125, 0.0625)]
+    assert rate(measurements, "l2", "dt") > 1.9
 
 
 @pytest.mark.parametrize("method", [Method.published(2, theta=1.0), improved(2, theta=1.0)])

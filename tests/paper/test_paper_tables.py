@@ -1,4 +1,4 @@
-"""The tables and verdicts, given published or made-up numbers as if they were ours."""
+"""The tables and claims, given published or made-up numbers as if they were ours."""
 
 from dataclasses import replace
 from itertools import product
@@ -6,30 +6,37 @@ from itertools import product
 import pandas as pd
 import pytest
 
+from neurofront.paper.studies.claims import check_claims
+from neurofront.paper.studies.measurements import (
+    load_measurements,
+    published,
+    save_measurements,
+    select,
+)
 from neurofront.paper.studies.tables import write_tables
-from neurofront.paper.studies.trials import load_trials, published, save_trials, select
-from neurofront.paper.studies.verdicts import judge
 
 CELL = {"study": "wave", "elements": 30, "degree": 2, "time": 10}
 FINEST = {"elements": 1000, "degree": 2}
 
 
 @pytest.fixture
-def trials():
+def measurements():
     paper = published()
     renamed = [*select(paper, study="wave", method="published"), *select(paper, study="lymph")]
-    return paper + [replace(trial, method="improved") for trial in renamed]
+    return paper + [replace(measurement, method="improved") for measurement in renamed]
 
 
-def failing(trials, **which):
-    chosen = set(select(trials, **which))
-    return [replace(t, l2=None, dg=None, failure="why") if t in chosen else t for t in trials]
+def failing(measurements, **which):
+    chosen = set(select(measurements, **which))
+    return [replace(t, l2=None, dg=None, failure="why") if t in chosen else t for t in measurements]
 
 
-def test_tables_have_their_columns_and_mark_failures(trials, tmp_path, monkeypatch):
+def test_tables_have_their_columns_and_mark_failures(measurements, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    save_trials(tmp_path / "stored.json", failing(trials, study="wave", method="baseline"))
-    write_tables(load_trials(["stored.json"]))
+    save_measurements(
+        tmp_path / "stored.json", failing(measurements, study="wave", method="baseline")
+    )
+    write_tables(load_measurements(["stored.json"]))
     space, wave, degree = (pd.read_table(f"{n}.tsv") for n in ("convergence", "wave", "degree"))
     assert list(space) == ["elements", "h", "degree", "l2", "dg"]
     assert list(wave) == ["method", "elements", "degree", "time", "l2", "dg"]
@@ -37,13 +44,13 @@ def test_tables_have_their_columns_and_mark_failures(trials, tmp_path, monkeypat
     assert (wave.l2 == "failed").equals(wave.method == "baseline")
 
 
-def test_the_wave_table_has_the_median_over_meshes(trials, tmp_path, monkeypatch):
+def test_the_wave_table_has_the_median_over_meshes(measurements, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    [cell] = select(trials, **CELL, method="improved")
+    [cell] = select(measurements, **CELL, method="improved")
     others = [
         replace(cell, seed=k, l2=cell.l2 * factor) for k, factor in ((1, 9), (2, 0.5), (3, 2))
     ]
-    write_tables([*trials, *others, *failing([replace(cell, seed=4)])])
+    write_tables([*measurements, *others, *failing([replace(cell, seed=4)])])
     row = "method == 'improved' and elements == 30 and degree == 2 and time == 10"
     assert pd.read_table("wave.tsv").query(row).l2.astype(float).tolist() == pytest.approx(
         [2 * cell.l2]
@@ -53,30 +60,32 @@ def test_the_wave_table_has_the_median_over_meshes(trials, tmp_path, monkeypatch
 
 @pytest.fixture
 def flawless():
-    """Made-up trials in every study, with the ideal orders and errors below the published ones."""
-    trials = []
+    """Made-up errors in every study, with the ideal orders and errors below the published ones."""
+    measurements = []
     for t in published():
         if t.study == "space":
             ideal = replace(t, l2=1e-6 * t.h ** (t.degree + 1), dg=1e-6 * t.h**t.degree)
             studies = product(("polygons", "polyhedra"), ("published", "default"))
-            trials += [ideal, *(replace(ideal, study=s, method=m) for s, m in studies)]
+            measurements += [ideal, *(replace(ideal, study=s, method=m) for s, m in studies)]
         elif t.study == "time":
-            trials.append(replace(t, l2=t.dt ** (1 / t.theta)))
+            measurements.append(replace(t, l2=t.dt ** (1 / t.theta)))
             if t.theta == 0.5:
-                trials.append(replace(trials[-1], study="steps", method="default"))
+                measurements.append(replace(measurements[-1], study="steps", method="default"))
         elif t.method != "baseline":
             small = replace(t, l2=1e-9 / t.degree, dg=1e-9)
             meshes = [replace(small, seed=seed) for seed in range(3 if t.study == "wave" else 1)]
-            trials += [*meshes, *(replace(mesh, method="improved") for mesh in meshes)]
-    return trials
+            measurements += [*meshes, *(replace(mesh, method="improved") for mesh in meshes)]
+    return measurements
 
 
-def exceptions(trials):
-    return {v.claim: v.exceptions for v in judge(trials, published()) if v.exceptions}
+def exceptions(measurements):
+    return {
+        v.statement: v.exceptions for v in check_claims(measurements, published()) if v.exceptions
+    }
 
 
-def test_flawless_trials_meet_every_expectation(flawless):
-    assert all(verdict.cases for verdict in judge(flawless, published()))
+def test_flawless_errors_meet_every_expectation(flawless):
+    assert all(claim.cases for claim in check_claims(flawless, published()))
     assert exceptions(flawless) == {}
 
 
@@ -93,7 +102,7 @@ def test_flawless_trials_meet_every_expectation(flawless):
         ({"study": "lymph", "method": "improved"}, 1.0, "lymph", "L²"),
     ],
 )
-def test_a_fault_of_ours_shows_in_its_verdict_alone(flawless, which, fault, claim, case):
+def test_a_fault_of_ours_shows_in_its_claim_alone(flawless, which, fault, claim, case):
     chosen = set(select(flawless, **which))
     spoilt = [replace(t, l2=fault) if t in chosen else t for t in flawless]
     [(found, [name])] = exceptions(spoilt if fault else failing(flawless, **which)).items()
@@ -101,6 +110,6 @@ def test_a_fault_of_ours_shows_in_its_verdict_alone(flawless, which, fault, clai
 
 
 def test_a_failed_solve_meets_no_expectation(flawless):
-    verdicts = judge(failing(flawless), published())
-    assert sum(len(verdict.cases) for verdict in verdicts) > 30
-    assert not any(holds for verdict in verdicts for holds in verdict.cases.values())
+    claims = check_claims(failing(flawless), published())
+    assert sum(len(claim.cases) for claim in claims) > 30
+    assert not any(holds for claim in claims for holds in claim.cases.values())

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from neurofront.paper.studies import exact, steps
+from neurofront.paper.studies.claims import counterpart
 from neurofront.paper.studies.measure import improved, measure
-from neurofront.paper.studies.trials import published, select
-from neurofront.paper.studies.verdicts import counterpart
+from neurofront.paper.studies.measurements import published, select
 from polyfk import box_mesh, voronoi_mesh
 
 
@@ -49,7 +49,7 @@ def test_improved_beats_the_paper_and_gains_with_the_degree(waves, elements):
     ]
     assert len(ours) == 4
     assert all(mine.l2 < cell.l2 and mine.least > 0 for mine, cell in zip(ours, paper, strict=True))
-    assert (np.diff([trial.l2 for trial in ours]) < 0).all()
+    assert (np.diff([measurement.l2 for measurement in ours]) < 0).all()
 
 
 def test_published_scheme_is_near_its_published_error(waves):
@@ -60,26 +60,28 @@ def test_published_scheme_is_near_its_published_error(waves):
 
 def test_baseline_turns_negative_and_loses_the_front(waves):
     method = steps.wave_methods(1)["baseline"]
-    [(trial, _)] = measure("wave", "baseline", waves[30], method, [10], 0.05)
-    assert trial.failure is None
-    assert trial.least < -1 and trial.l2 > 1
+    [(measurement, _)] = measure("wave", "baseline", waves[30], method, [10], 0.05)
+    assert measurement.failure is None
+    assert measurement.least < -1 and measurement.l2 > 1
 
 
 def test_baseline_follows_a_front_that_it_resolves():
     """So it loses the wave by turning negative, and not by a fault of ours."""
     case = exact.tanh_front(box_mesh((40, 1), exact.TANH_BOX))
-    [(trial, _)] = measure("lymph", "baseline", case, steps.wave_methods(3)["baseline"], [1], 0.02)
-    assert trial.l2 < 1e-3
+    [(measurement, _)] = measure(
+        "lymph", "baseline", case, steps.wave_methods(3)["baseline"], [1], 0.02
+    )
+    assert measurement.l2 < 1e-3
 
 
 def test_a_failure_is_recorded_for_every_later_time(waves):
     method = replace(steps.wave_methods(1)["published"], max_iterations=1)
     outcomes = measure("wave", "published", waves[30], method, [5, 10], 0.01)
-    assert [(trial.time, trial.l2, solution) for trial, solution in outcomes] == [
+    assert [(measurement.time, measurement.l2, solution) for measurement, solution in outcomes] == [
         (5, None, None),
         (10, None, None),
     ]
-    assert all(trial.failure.startswith("at t = ") for trial, _ in outcomes)
+    assert all(measurement.failure.startswith("at t = ") for measurement, _ in outcomes)
 
 
 def test_improved_beats_lymph_on_its_own_check():

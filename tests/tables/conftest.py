@@ -10,7 +10,7 @@ from neurofront.regions.values import subject_regions
 from neurofront.visits.choose import choose_scans
 from neurofront.visits.composite import find_composite
 from neurofront.visits.readings import read_scan
-from neurofront.visits.sites import sites_at
+from neurofront.visits.regions_of_interest import rois_at
 from neurofront.workflow.calls import decode, encode
 
 
@@ -31,7 +31,7 @@ def template():
     """The template's anatomy, and its regions."""
     anatomy = template_anatomy()
     regions = subject_regions(anatomy, None)
-    return anatomy, sites_at(anatomy, regions, np.argwhere(anatomy.tissue > 0))
+    return anatomy, rois_at(anatomy, regions, np.argwhere(anatomy.tissue > 0))
 
 
 @pytest.fixture(scope="session")
@@ -73,7 +73,7 @@ class Seen:
 @pytest.fixture
 def read(saved, template):
     """Reads the first subject of a configuration, as a forecast's job does."""
-    anatomy, sites = template
+    anatomy, rois = template
 
     def read(protein, subject=0, **sections):
         sections["scenarios"] = {"s": {"preset": protein}}
@@ -83,8 +83,8 @@ def read(saved, template):
             raise config.faults[name]
         own = decode(encode(config.subjects[name]))  # the form in which a job is given it
         scans = choose_scans(own, config.scenarios["s"], config.tracers)
-        readings = [read_scan(scan, None, sites, anatomy) for scan in scans]
-        composite = find_composite(protein, readings[0], sites, anatomy, readings[1:])
+        readings = [read_scan(scan, None, rois, anatomy) for scan in scans]
+        composite = find_composite(protein, readings[0], rois, anatomy, readings[1:])
         suvr = [composite.weights @ r.values[np.isfinite(r.values)] for r in readings]
         warnings = [*config.notices.get(name, ()), *(w for r in readings for w in r.warnings)]
         return Seen(

@@ -11,7 +11,7 @@ _NO_RESULTS = re.compile(
     r"(?i)\..*|code|logs?|stimuli|work|scratch|tmp|.*dicom.*|fsaverage.*|.*_wf"
 )
 # Within a subject's folder, all that can lead on to FreeSurfer's. This keeps out of DICOM trees.
-_LEADS_ON = re.compile(r"(?i)(sub|ses|long)-.*|anat|t1w?|.*surfer.*")
+_FREESURFER_PARENTS = re.compile(r"(?i)(sub|ses|long)-.*|anat|t1w?|.*surfer.*")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def _search(root: Path, folder: Path, seen: set[Path]) -> Iterator[Output]:
     if within[-1] and sum(within) == 1:
         yield Output(folder, folder.name.removeprefix("sub-"))
     for child in children:
-        if _LEADS_ON.fullmatch(child.name) if any(within) else len(parts) <= _DEPTH:
+        if _FREESURFER_PARENTS.fullmatch(child.name) if any(within) else len(parts) <= _DEPTH:
             yield from _search(root, child, seen)
 
 

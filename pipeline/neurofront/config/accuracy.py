@@ -1,4 +1,4 @@
-"""What each setting of `accuracy` stands for, and the most that a solve may ask."""
+"""Defines what each setting of `accuracy` stands for, and the largest solve that may be asked."""
 
 from dataclasses import dataclass
 from math import comb

@@ -1,4 +1,4 @@
-"""A scenario as one subject runs it."""
+"""Adapts a scenario to a subject who has no fibres, or who gets tables without maps."""
 
 from neurofront.config.sections.scenario import PerTissue, Scenario
 from neurofront.config.sections.subject import Subject

@@ -1,4 +1,4 @@
-"""The configuration, after presets are applied and paths are made absolute."""
+"""Exports the configuration's classes, in which presets are applied and paths are absolute."""
 
 from neurofront.config.sections.scans import Pet
 from neurofront.config.sections.scenario import (

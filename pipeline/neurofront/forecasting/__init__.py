@@ -1,1 +1,1 @@
-"""A scenario that starts from visits: its solves, its fit and its forecast."""
+"""Joins a meshed brain, a person's scans and the inference into a forecast."""

@@ -1,4 +1,4 @@
-"""A meshed brain under one scenario: how values pass between its regions, voxels and cells."""
+"""Holds a meshed brain under one scenario, and maps values between regions, voxels and cells."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,9 +19,9 @@ from neurofront.simulation.fitted_state import FittedState
 from neurofront.simulation.solve import solve_case
 from neurofront.simulation.vulnerability import read_vulnerability
 from neurofront.visits.interpolation import Interpolation, VoxelGrid
-from neurofront.visits.sites import Sites, find_sites
+from neurofront.visits.regions_of_interest import RegionsOfInterest, rois_at
 
-_MOST_KEPT = 8  # of the results that `remembered` holds
+_MOST_KEPT = 8  # of the results that `memoised` holds
 
 
 @dataclass(frozen=True)
@@ -32,29 +32,29 @@ class Brain:
     regions: Parcellation
     fibres: Path | np.ndarray  # their image, or the subject's folder that holds it
     threads: int = 1
-    _memory: dict[Any, Any] = field(default_factory=dict, repr=False)
+    _memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def sites(self) -> Sites:
-        return find_sites(self.anatomy, self.regions, self.domain)
+    def rois(self) -> RegionsOfInterest:
+        return rois_at(self.anatomy, self.regions, self.domain.voxels)
 
     @cached_property
     def grid(self) -> VoxelGrid:
-        return VoxelGrid(self.sites, self.anatomy.affine)
+        return VoxelGrid(self.rois, self.anatomy.affine)
 
-    def remembered(self, key: Any, make: Callable[[], Any]) -> Any:
+    def memoised(self, key: Any, make: Callable[[], Any]) -> Any:
         """What `make` returns, made once for as long as the key stays in use."""
-        self._memory[key] = self._memory.pop(key) if key in self._memory else make()
-        if len(self._memory) > _MOST_KEPT:
-            del self._memory[next(iter(self._memory))]
-        return self._memory[key]
+        self._memo[key] = self._memo.pop(key) if key in self._memo else make()
+        if len(self._memo) > _MOST_KEPT:
+            del self._memo[next(iter(self._memo))]
+        return self._memo[key]
 
     def interpolation(self, chosen: np.ndarray, spares: bool = True) -> Interpolation:
         key = Interpolation, chosen.tobytes(), spares
-        return self.remembered(key, lambda: Interpolation(self.sites, self.grid, chosen, spares))
+        return self.memoised(key, lambda: Interpolation(self.rois, self.grid, chosen, spares))
 
     @cached_property
-    def cell_means(self) -> csr_array:
+    def voxels_to_cells(self) -> csr_array:
         """(cells, voxels): takes a value for each cell from one for each voxel."""
         domain, cell = self.domain, self.domain.voxel_cell
         alike = self.anatomy.tissue[tuple(domain.voxels.T)] == domain.tissue[cell]
@@ -72,9 +72,9 @@ class Brain:
 
     @cached_property
     def region_means(self) -> csr_array:
-        """(regions, cells): takes the mean of each of the sites' regions."""
-        region, cell = self.sites.region, self.domain.voxel_cell
-        shape, inside = (len(self.sites.codes), len(self.domain.volume)), region >= 0
+        """(regions, cells): takes the mean of each of the regions of interest."""
+        region, cell = self.rois.region, self.domain.voxel_cell
+        shape, inside = (len(self.rois.codes), len(self.domain.volume)), region >= 0
         return averaging(np.ones(inside.sum()), region[inside], cell[inside], shape)
 
     @cached_property
@@ -92,7 +92,7 @@ class Brain:
         if interpolation is not None:
             factor = np.where(np.isfinite(given), factor, factor[interpolation.source])
             factor *= ~interpolation.spared
-        return self.cell_means @ factor
+        return self.voxels_to_cells @ factor
 
     def case(self, state: FittedState, scenario: Scenario | None = None) -> Case:
         settings = scenario or self.scenario

@@ -1,4 +1,4 @@
-"""From a person's regional estimates to the fields that polyfk solves, and back."""
+"""Turns a person's regional estimates into the fields that polyfk solves, and back."""
 
 from dataclasses import replace
 from typing import Any
@@ -34,7 +34,7 @@ def needs_full_solves(person: Person) -> bool:
 
 
 def interpolation_for(brain: Brain, person: Person) -> Interpolation:
-    return brain.interpolation(person.seen.chosen, not person.series.exact_start)
+    return brain.interpolation(person.observations.chosen, not person.series.exact_start)
 
 
 def field_at(
@@ -58,16 +58,16 @@ def make_fitted_state(
 ) -> FittedState:
     """A solve from the last of `fields` (scans, voxels), at one row of rates."""
     interpolation, scenario = interpolation_for(brain, person), person.scenario
-    cells = np.clip(fields @ brain.cell_means.T, least_concentration(scenario), 1).astype("f4")
+    cells = np.clip(fields @ brain.voxels_to_cells.T, least_concentration(scenario), 1).astype("f4")
     factor = brain.growth(None if person.series.exact_start else interpolation)
-    growth = factor * (brain.cell_means @ interpolation(rates.growth[0]))
+    growth = factor * (brain.voxels_to_cells @ interpolation(rates.growth[0]))
     terms: dict[str, Any] = {}
     if growth.min() < 0:  # as the clearance that gives the same fall by the end
         ahead = scenario.years - person.series.years[len(cells) - 1]
         fall = by_tissue(scenario.model.alpha, brain.domain.tissue) * np.maximum(-growth, 0) * ahead
         terms["clearance"] = np.log1p((1 - cells[-1]) * np.expm1(np.minimum(fall, 50))) / ahead
     if equation.keeps_excess:
-        capacity = brain.cell_means @ interpolation(equation.capacity[-1])
+        capacity = brain.voxels_to_cells @ interpolation(equation.capacity[-1])
         terms["capacity"] = np.clip(capacity, np.maximum(cells[-1], equation.capacity.min()), 1)
     courses = [
         (course.begin, course.end, course.clearance * rates.clearance[0] ** course.received)
@@ -92,7 +92,7 @@ def fit_with_full_solves(
     The regional equation is corrected by what polyfk adds to it, linearly in the rates. That is
     repeated about the new estimate until it no longer moves far.
     """
-    series, means = person.series, brain.region_means[person.seen.chosen]
+    series, means = person.series, brain.region_means[person.observations.chosen]
     posterior = fit_person(make_prior(series, population))
     at = posterior.likelihood.at
     first = field_at(brain, person, 0, posterior.mean[at["start"]])
@@ -102,7 +102,7 @@ def fit_with_full_solves(
     def gap(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         latent = np.zeros((1, posterior.likelihood.size))
         latent[0, at["rates"]] = rates
-        latent[0, at["start"]] = means @ (brain.cell_means @ first)
+        latent[0, at["start"]] = means @ (brain.voxels_to_cells @ first)
         own = posterior.likelihood.rates(latent)
         state = make_fitted_state(brain, person, first[None], own, series.equation)
         cells = brain.solve(state, series.years.tolist(), dt)[0]
@@ -127,12 +127,12 @@ def simulate(brain: Brain, start: Reading, years: list[float]) -> tuple[np.ndarr
     if start.image is not None and start.scan.scale is None:
         field, growth = np.clip(np.nan_to_num(start.image), 0, 1), brain.growth(None)
     else:
-        chosen = np.flatnonzero(np.isfinite(start.values) | brain.sites.on_target())
+        chosen = np.flatnonzero(np.isfinite(start.values) | brain.rois.on_target)
         interpolation = brain.interpolation(chosen)
         regional = np.nan_to_num(start.concentration[chosen])
         field = interpolation.concentration(regional, _uptake(brain, start))
         growth = brain.growth(interpolation)
-    state = plain_state(brain.cell_means @ field, growth, scenario)
+    state = plain_state(brain.voxels_to_cells @ field, growth, scenario)
     if treatment := scenario.treatment:
         state = replace(state, treatments=np.array([[*treatment.period, treatment.clearance]]))
     cells, warnings = brain.solve(state, years)
@@ -143,5 +143,5 @@ def simulate(brain: Brain, start: Reading, years: list[float]) -> tuple[np.ndarr
 
 def _uptake(brain: Brain, reading: Reading) -> np.ndarray | None:
     """An image's voxels on the scale of the concentration."""
-    floor, ceiling = (level[brain.sites.region] for level in (reading.floor, reading.ceiling))
+    floor, ceiling = (level[brain.rois.region] for level in (reading.floor, reading.ceiling))
     return None if reading.image is None else (reading.image - floor) / (ceiling - floor)

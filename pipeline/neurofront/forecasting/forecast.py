@@ -1,4 +1,4 @@
-"""From a person's scans to their forecast: the one path of the workflow and of `Model`."""
+"""Fits a person's scans and makes their forecast, for the workflow and for `Model` alike."""
 
 import time
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from scipy.special import ndtr
 
 from neurofront.forecasting import fields
 from neurofront.forecasting.brain import Brain
-from neurofront.forecasting.person import Person, suited_population
-from neurofront.forecasting.seeds import Seeded, rank_seeds
+from neurofront.forecasting.person import Person, population_for
+from neurofront.forecasting.seeds import SeedPatterns, rank_seeds
 from neurofront.forecasting.stored import Forecast, score
 from neurofront.inference import baselines, diagnostics
 from neurofront.inference.population import Population
@@ -28,7 +28,7 @@ _SAME_YEAR = 1e-6
 
 
 @dataclass(frozen=True)
-class Fitted:
+class SubjectFit:
     brain: Brain
     person: Person
     population: Population
@@ -56,25 +56,32 @@ class Fitted:
         return fields.make_fitted_state(self.brain, person, at_scans, rates, equation), at_scans[-1]
 
 
-def fit_subject(brain: Brain, person: Person, given: Population | None = None) -> Fitted:
-    began, (population, warnings) = time.perf_counter(), suited_population(person, given)
+def fit_subject(brain: Brain, person: Person, given: Population | None = None) -> SubjectFit:
+    began, (population, warnings) = time.perf_counter(), population_for(person, given)
     if fields.needs_full_solves(person) and len(person.series.years) > 1:
         posterior, solved = fields.fit_with_full_solves(brain, person, population)
     else:
         posterior, solved = fit_person(make_prior(person.series, population)), None
-    return Fitted(brain, person, population, posterior, solved, warnings, began)
+    return SubjectFit(brain, person, population, posterior, solved, warnings, began)
 
 
-def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = False) -> Forecast:
+def make_forecast(
+    fitted: SubjectFit, seeded: Sequence[SeedPatterns] = (), maps: bool = False
+) -> Forecast:
     """Where `maps` will be solved anyway, a forecast that is long enough for fronts is too."""
     brain, person, posterior = fitted.brain, fitted.person, fitted.posterior
-    scenario, seen, series, first = person.scenario, person.seen, person.series, person.readings[0]
+    scenario, seen, series, first = (
+        person.scenario,
+        person.observations,
+        person.series,
+        person.readings[0],
+    )
     observed, (years, roles) = seen.observed, _timeline(person)
     at_visits = np.searchsorted(years, seen.years)
     union = np.full(len(first.values), np.nan)
     union[seen.chosen] = baselines.first_values(series)
     composite = find_composite(
-        person.protein, replace(first, values=union), brain.sites, brain.anatomy, person.readings
+        person.protein, replace(first, values=union), brain.rois, brain.anatomy, person.readings
     )
     weights = np.zeros(len(observed))
     weights[observed] = composite.weights
@@ -96,7 +103,7 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
     growth = posterior.mean[posterior.likelihood.at["growth"]].item() * series.equation.alpha.max()
     has_fronts = growth * (scenario.years - series.years[-1]) > FORECAST_GROWTH
     if fields.needs_full_solves(person) or (has_fronts and maps):
-        change, more = _full_solve_less_regional(fitted, years, found)
+        change, more = _full_solve_correction(fitted, years, found)
         found, happened = (_shifted(p, change, series.span, weights) for p in (found, happened))
         if "untreated" in others:
             others["untreated"] += series.span * change
@@ -117,7 +124,7 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
     if seeded:
         is_held = scenario.fit and scenario.fit.hold_out and len(person.readings) > 1
         seeds, more = rank_seeds(
-            seeded, brain.sites, person.readings[-1 - bool(is_held)].concentration
+            seeded, brain.rois, person.readings[-1 - bool(is_held)].concentration
         )
         remarks += more
     c, threshold, latest = (
@@ -126,10 +133,10 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
         at_visits[len(series.years) - 1],
     )
     now = c[latest][:, observed]
-    index = np.full(len(brain.sites.codes) + 1, -1, np.int16)
+    index = np.full(len(brain.rois.codes) + 1, -1, np.int16)
     index[seen.chosen[observed]] = np.arange(observed.sum())
     forecast = Forecast(
-        codes=brain.sites.codes[seen.chosen[observed]],
+        codes=brain.rois.codes[seen.chosen[observed]],
         years=years,
         observed=values[:, observed],
         band=found.regions[..., observed],
@@ -138,7 +145,7 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
         levels=(found.healthy[latest] + threshold * series.span)[observed],
         positive=_crossings(years, c[..., observed], threshold, scenario.years),
         probability=ndtr((now[0] - threshold) / (now[1:].std(axis=0) + 1e-9)),
-        voxel_region=index[brain.sites.region],
+        voxel_region=index[brain.rois.region],
         chosen=seen.chosen,
         concentration=np.clip(np.insert(quantiles(c[:, 1:]), 1, c[:, 0], axis=0), 0, 1),
         **{name: each[:, observed] for name, each in others.items()},
@@ -171,12 +178,12 @@ def make_forecast(fitted: Fitted, seeded: Sequence[Seeded] = (), maps: bool = Fa
         },
     )
     # Scans are compared with what was predicted for the treatment that the person really had.
-    as_it_was = replace(forecast, band=happened.regions[..., observed], burden=happened.composite)
-    forecast.notes["scores"] = score(as_it_was)
+    factual = replace(forecast, band=happened.regions[..., observed], burden=happened.composite)
+    forecast.notes["scores"] = score(factual)
     return forecast
 
 
-def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, FittedState]:
+def with_maps(fitted: SubjectFit, forecast: Forecast) -> tuple[Forecast, FittedState]:
     """The initial condition of the maps, and what turns their fields into predicted scans."""
     person, interpolation = fitted.person, fields.interpolation_for(fitted.brain, fitted.person)
     state, start = fitted.state(forecast.years, forecast.concentration[1])
@@ -196,7 +203,7 @@ def with_maps(fitted: Fitted, forecast: Forecast) -> tuple[Forecast, FittedState
 def _timeline(person: Person) -> tuple[np.ndarray, list[str]]:
     """The years of the visits, of the forecasts and of the curves, and their roles."""
     scenario, read = person.scenario, len(person.series.years)
-    visits = person.seen.years.tolist()
+    visits = person.observations.years.tolist()
     roles = {year: "fitted" if k < read else "held_out" for k, year in enumerate(visits)}
     roles[0.0], courses = "start", person.forecast_equation.courses
     step = next(
@@ -213,9 +220,9 @@ def _timeline(person: Person) -> tuple[np.ndarray, list[str]]:
     return np.array(sorted(roles)), [roles[year] for year in sorted(roles)]
 
 
-def _fit_warnings(fitted: Fitted) -> list[str]:
+def _fit_warnings(fitted: SubjectFit) -> list[str]:
     person = fitted.person
-    warnings = diagnostics.contradictions(fitted.posterior, [r.scan.key for r in person.readings])
+    warnings = diagnostics.misfit_warnings(fitted.posterior, [r.scan.key for r in person.readings])
     if far := diagnostics.outlying_regions(fitted.posterior):
         warnings.append(f"Far from the fit, and worth checking: {listing(far, 4)}.")
     if person.series.years[-1] >= person.scenario.years:
@@ -226,8 +233,8 @@ def _fit_warnings(fitted: Fitted) -> list[str]:
     return warnings
 
 
-def _full_solve_less_regional(
-    fitted: Fitted, years: np.ndarray, regional: Prediction
+def _full_solve_correction(
+    fitted: SubjectFit, years: np.ndarray, regional: Prediction
 ) -> tuple[np.ndarray, list[str]]:
     """What polyfk adds to each region's concentration after the latest scan, and its warnings."""
     estimate = regional.concentration[:, 0]
@@ -236,7 +243,7 @@ def _full_solve_less_regional(
     warnings: list[str] = []
     if later.any():
         cells, warnings = fitted.brain.solve(state, years[later].tolist())
-        means = fitted.brain.region_means[fitted.person.seen.chosen]
+        means = fitted.brain.region_means[fitted.person.observations.chosen]
         change[later] = cells @ means.T - np.clip(estimate[later], 0, 1)
     return change, warnings
 

@@ -1,4 +1,4 @@
-"""One person's scans and treatment on a brain, as the series that the inference reads."""
+"""Joins one person's scans and treatment into the series that the inference reads."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from neurofront.forecasting.brain import Brain
 from neurofront.forecasting.reduction import Reduction, reduction_of
 from neurofront.inference.learning import learn_population
 from neurofront.inference.population import Population, built_in
-from neurofront.inference.regional_equation import Course, RegionalEquation
+from neurofront.inference.regional_equation import RegionalEquation, TreatmentCourse
 from neurofront.inference.series import Series
 from neurofront.visits.amyloid import amyloid_scans
 from neurofront.visits.choose import Scan, choose_scans
@@ -26,7 +26,7 @@ _USUAL_CLEARANCE = 1.0  # a year, for a treatment of unknown strength: about lec
 class Person:
     scenario: Scenario
     readings: Sequence[Reading]
-    seen: Observations
+    observations: Observations
     reduction: Reduction
     series: Series  # without the visits that are held out
     warnings: list[str]
@@ -37,7 +37,7 @@ class Person:
         return scale.protein if scale else self.scenario.protein
 
     @property
-    def usual_population(self) -> Population:
+    def built_in_population(self) -> Population:
         return built_in(self.protein, self.series.is_suvr, self.scenario.model.spread)
 
     @property
@@ -46,7 +46,7 @@ class Person:
         equation, treatment = self.series.equation, self.scenario.treatment
         if treatment is None:
             return equation
-        what_if = Course(*treatment.period, treatment.clearance, received=False)
+        what_if = TreatmentCourse(*treatment.period, treatment.clearance, received=False)
         return replace(equation, courses=(*equation.courses, what_if))
 
 
@@ -62,14 +62,14 @@ def read_person(
     readings, fit = list(map(read, choose_scans(subject, scenario, tracers))), scenario.fit or Fit()
     first, rates = readings[0], scenario.fit.rates if scenario.fit else ()
     count = max(len(readings) - bool(fit.hold_out), 1) if rates else 1
-    seen = observe(readings, count, brain.sites)
+    seen = observe(readings, count, brain.rois)
     is_exact = first.image is not None and first.scan.scale is None
     reduction = reduction_of(brain, seen.chosen, not is_exact, setup)
     equation, warnings = reduction.equation, [*reduction.notes["warnings"], *seen.warnings]
     if received := subject.treatment:
         assumed = scenario.treatment.clearance if scenario.treatment else _USUAL_CLEARANCE
         clearance = assumed if received.clearance is None else received.clearance
-        course = Course(*received.years_after(first.scan.visit), clearance)
+        course = TreatmentCourse(*received.years_after(first.scan.visit), clearance)
         equation = replace(equation, courses=(course,))
         if received.clearance is None and rates:
             rates = (*dict.fromkeys((*rates, "clearance")),)
@@ -87,11 +87,11 @@ def read_person(
                 "The subject has no amyloid visit that may be read, so the capacity is 1, as it "
                 "is without `capacity: amyloid`."
             )
-    names = brain.sites.parcellation.names
+    names = brain.rois.parcellation.names
     series = Series(
         *(seen.years[:count], seen.values[:count], seen.floor, seen.span),
         is_suvr=first.scan.scale is not None,
-        names=tuple(names[code] for code in brain.sites.codes[seen.chosen].tolist()),
+        names=tuple(names[code] for code in brain.rois.codes[seen.chosen].tolist()),
         correlations=reduction.correlations,
         equation=equation,
         fitted=rates,
@@ -119,16 +119,16 @@ def learn(people: Iterable[Person], progress: Callable[[float], None] | None = N
     kinds: dict[tuple[str | None, bool], tuple[Population, list[Series], set[str]]] = {}
     for person in people:
         kind = person.protein, person.series.is_suvr
-        _, cohort, tracers = kinds.setdefault(kind, (person.usual_population, [], set()))
+        _, cohort, tracers = kinds.setdefault(kind, (person.built_in_population, [], set()))
         cohort.append(person.series)
         tracers.add(person.readings[0].scan.scale.name if person.readings[0].scan.scale else "")
     usual, cohort, tracers = max(kinds.values(), key=lambda kind: len(kind[1]))
     return replace(learn_population(cohort, usual, progress), tracers=sorted(tracers - {""}))
 
 
-def suited_population(person: Person, given: Population | None) -> tuple[Population, list[str]]:
+def population_for(person: Person, given: Population | None) -> tuple[Population, list[str]]:
     """The population of this person's fit, and warnings about it."""
-    usual, fit = person.usual_population, person.scenario.fit
+    usual, fit = person.built_in_population, person.scenario.fit
     if given is None or not given.people:
         return usual, list(given.warnings if given else ())
     if (given.protein, given.unit) != (usual.protein, usual.unit):
@@ -144,7 +144,7 @@ def suited_population(person: Person, given: Population | None) -> tuple[Populat
             f"and noise may differ from those of {scale.name}."
         )
     known = np.isin(person.series.names, list(given.regions))
-    if (unknown := np.count_nonzero(person.seen.observed & ~known)) > 0:
+    if (unknown := np.count_nonzero(person.observations.observed & ~known)) > 0:
         warnings.append(
             f"The population lacks {unknown} of this subject's regions, which take built-in values."
         )

@@ -1,4 +1,4 @@
-"""A brain's equation reduced to the means of its regions, by Galerkin projection.
+"""Reduces a brain's equation to the means of its regions, by Galerkin projection.
 
 P interpolates regional means to a field, M takes the means again, and L is polyfk's diffusion
 operator. Diffusion for a time t is then the small matrix M exp(-t L) P.
@@ -33,7 +33,7 @@ _BLURRED = 0.5  # the share of a region's own value that the elements should res
 class Reduction:
     """The regional equation at the scenario's rates. Arrays are by the `chosen` regions."""
 
-    chosen: np.ndarray  # indices into the sites' regions
+    chosen: np.ndarray  # indices into the regions of interest
     alpha: np.ndarray
     clearance: np.ndarray
     capacity: np.ndarray
@@ -72,7 +72,7 @@ def reduction_of(
             return known
         return _reduce(brain, chosen, spares)
 
-    return brain.remembered((Reduction, chosen.tobytes(), spares), make)
+    return brain.memoised((Reduction, chosen.tobytes(), spares), make)
 
 
 def _reduce(brain: Brain, chosen: np.ndarray, spares: bool) -> Reduction:
@@ -90,10 +90,10 @@ def _reduce(brain: Brain, chosen: np.ndarray, spares: bool) -> Reduction:
             connected = averaging(brain.domain.volume, terms.region, np.arange(shape[1]), shape)
             members = csc_array((np.ones(shape[1]), (np.arange(shape[1]), terms.region)))
             rates = (means @ members) @ terms.connections
-            exchange = rates @ interpolation.matrix(connected @ brain.cell_means)
+            exchange = rates @ interpolation.matrix(connected @ brain.voxels_to_cells)
             exchange -= np.diag(rates.sum(axis=1))
-    centres = interpolation.means @ apply_affine(brain.anatomy.affine, brain.sites.voxels)
-    correlations = spatial_correlations(centres, brain.sites.pairs[chosen])
+    centres = interpolation.means @ apply_affine(brain.anatomy.affine, brain.rois.voxels)
+    correlations = spatial_correlations(centres, brain.rois.pairs[chosen])
     rates = means @ case.alpha, clearance, capacity, exchange
     return Reduction(chosen, *rates, diffusion.series, diffusion.time_scale, correlations, notes)
 
@@ -107,12 +107,12 @@ def _diffusion(
     method = Method(degree, quadrature="light") if d == 3 else Method(degree)
     mass, stiffness, moments = diffusion_matrices(problem, method, brain.threads)
     moments = moments.tocsr()
-    starts = interpolation.matrix(moments.T @ brain.cell_means) / mass[:, None]
+    starts = interpolation.matrix(moments.T @ brain.voxels_to_cells) / mass[:, None]
     readout = means @ diags_array(1 / domain.volume) @ moments
 
     diffusivity = float(np.mean(means @ np.trace(case.diffusion, axis1=1, axis2=2))) / d
     voxel = domain.volume.sum() / len(domain.voxels)
-    time_scale = float(np.mean(brain.sites.sizes[chosen]) * voxel) ** (2 / d) / (8 * diffusivity)
+    time_scale = float(np.mean(brain.rois.sizes[chosen]) * voxel) ** (2 / d) / (8 * diffusivity)
     basis = _krylov_basis(mass, csc_array(stiffness), starts, time_scale / 10)
     rates, modes = np.linalg.eig(basis.T @ (stiffness @ basis))
     rates = np.abs(rates.real) + 1j * rates.imag
@@ -130,7 +130,7 @@ def _diffusion(
             "region's value into others. Raise `mesh.elements`."
         )
     notes = {"elements": domain.elements, "dofs": len(mass), "warnings": warnings}
-    return Propagator.through(matrices.swapaxes(1, 2), time_scale), notes
+    return Propagator.from_matrices(matrices.swapaxes(1, 2), time_scale), notes
 
 
 def _krylov_basis(

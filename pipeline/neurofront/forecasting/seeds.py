@@ -1,4 +1,4 @@
-"""The search for an origin: protein spreads from each pair of regions in turn."""
+"""Searches for the origin of a scan's pattern, by seeding each pair of regions in turn."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from neurofront.phrases import listing
 from neurofront.simulation.error_control.regions import conform_to_regions
 from neurofront.simulation.scheme import choose_scheme
 from neurofront.simulation.solve import explain
-from neurofront.visits.sites import Sites
+from neurofront.visits.regions_of_interest import RegionsOfInterest
 from polyfk import ConvergenceError, Sampler, Solver
 
 FORMAT_VERSION = 1
@@ -33,33 +33,33 @@ _FEWEST_REGIONS = 6
 
 
 @dataclass(frozen=True)
-class Seeded:
+class SeedPatterns:
     seeds: np.ndarray  # (seeds,): the code of each one's left region
     times: np.ndarray  # (times,)
-    patterns: np.ndarray  # (seeds, times, regions), for all of the sites' regions
+    patterns: np.ndarray  # (seeds, times, regions), for all of the regions of interest
     notes: dict[str, Any]
 
     def save(self, path: Path) -> None:
         save_fields(path, self, FORMAT_VERSION)
 
     @classmethod
-    def load(cls, path: Path) -> "Seeded":
+    def load(cls, path: Path) -> "SeedPatterns":
         return cls(**load_fields(path, FORMAT_VERSION))
 
 
 def solve_seeds(
     brain: Brain, share: slice = slice(None), progress: Callable[[float], None] | None = None
-) -> Seeded:
+) -> SeedPatterns:
     """`share` picks this job's seeds. Each starts at the threshold, or at 1/2 if that is lower.
 
     A seed's far tail decides its pattern, and the regional equation cannot follow that. So these
     are solves by polyfk, on coarse elements.
     """
-    scenario, sites, d = brain.scenario, brain.sites, brain.domain.dimension
-    possible = sites.on_target()
+    scenario, rois, d = brain.scenario, brain.rois, brain.domain.dimension
+    possible = rois.on_target
     if not scenario.is_calibrated:
-        possible = sites.means(sites.grey | (sites.structure == Structure.BRAINSTEM)) >= 0.5
-    seeds, growth = np.unique(sites.pairs[possible])[share], brain.growth(None)
+        possible = rois.means(rois.grey | (rois.structure == Structure.BRAINSTEM)) >= 0.5
+    seeds, growth = np.unique(rois.pairs[possible])[share], brain.growth(None)
     case = brain.case(plain_state(np.full(len(growth), 0.5), growth, scenario))
     if not (fastest := float(case.alpha.max())):
         raise InputError("fit.parameters", "`seed` needs growth", "Raise `model.alpha` above 0.")
@@ -72,14 +72,14 @@ def solve_seeds(
     problem, times = case.problem(domain), np.linspace(0, case.years, _TIMES)
     solver = Solver(problem, scheme.method, brain.threads)
     sampler = Sampler(solver.start().basis(), problem.mesh.centres, problem.mesh.element)
-    inside = brain.grid.smooth(np.ones(len(sites.region)), _BLUR_MM[d])
-    patterns = np.zeros((len(seeds), len(times), len(sites.codes)), np.float32)
+    inside = brain.grid.smooth(np.ones(len(rois.region)), _BLUR_MM[d])
+    patterns = np.zeros((len(seeds), len(times), len(rois.codes)), np.float32)
     for done, seed in enumerate(seeds):
         shape = (
-            brain.grid.smooth(np.r_[sites.pairs == seed, False][sites.region], _BLUR_MM[d]) / inside
+            brain.grid.smooth(np.r_[rois.pairs == seed, False][rois.region], _BLUR_MM[d]) / inside
         )
         field = min(case.threshold, 0.5) * shape / shape.max() + 1e-3 * np.exp(-_SPAN)
-        start, reached, values = solver.start(brain.cell_means @ field), [], []
+        start, reached, values = solver.start(brain.voxels_to_cells @ field), [], []
         try:
             for now in chain([start], solver.steps(case.years, scheme.dt, start)):
                 reached.append(now.time)
@@ -91,11 +91,11 @@ def solve_seeds(
         patterns[done] = PchipInterpolator(reached, values)(np.minimum(times, reached[-1]))
         if progress:
             progress((done + 1) / len(seeds))
-    return Seeded(sites.codes[seeds], times, patterns, {"elements": domain.elements})
+    return SeedPatterns(rois.codes[seeds], times, patterns, {"elements": domain.elements})
 
 
 def rank_seeds(
-    parts: Sequence[Seeded], sites: Sites, concentration: np.ndarray
+    parts: Sequence[SeedPatterns], rois: RegionsOfInterest, concentration: np.ndarray
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """The rows of seeds.tsv, and sentences on them, for a value or NaN in each region."""
     seen = np.isfinite(concentration)
@@ -104,9 +104,9 @@ def rank_seeds(
         raise InputError("fit.parameters", cause, "Give labels with parcels, or an `atlas`.")
     codes = np.concatenate([part.seeds for part in parts])
     patterns = np.concatenate([part.patterns[..., seen] for part in parts]).astype(float)
-    found = rank_origins(concentration[seen], parts[0].times, patterns, sites.pairs[seen])
+    found = rank_origins(concentration[seen], parts[0].times, patterns, rois.pairs[seen])
     rows = [
-        {"label": code, "region": sites.parcellation.names[code], "r2": r2, "onset": onset}
+        {"label": code, "region": rois.parcellation.names[code], "r2": r2, "onset": onset}
         | {"plausible": plausible}
         for code, r2, onset, plausible in zip(
             *(a.tolist() for a in (codes[found.seed], found.r2, found.onset, found.plausible)),

@@ -1,4 +1,4 @@
-"""The stages of a scenario that starts from visits, one function for each rule."""
+"""Holds the functions that the rules call for a scenario that starts from visits."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ from neurofront.forecasting.brain import Brain
 from neurofront.forecasting.forecast import fit_subject, make_forecast, with_maps
 from neurofront.forecasting.person import Person, learn, read_person
 from neurofront.forecasting.reduction import reduction_of
-from neurofront.forecasting.seeds import Seeded, solve_seeds
+from neurofront.forecasting.seeds import SeedPatterns, solve_seeds
 from neurofront.imaging.anatomy.tissue import load_anatomy
 from neurofront.inference.population import Population
 from neurofront.meshing.domain import Domain
@@ -41,7 +41,7 @@ def open_person(
     """`suvr` has the image that each raw PET has become, by its scan's name."""
 
     def read(scan: Scan) -> Reading:
-        return read_scan(scan, suvr.get(scan.name), brain.sites, brain.anatomy)
+        return read_scan(scan, suvr.get(scan.name), brain.rois, brain.anatomy)
 
     return read_person(brain, subject, brain.scenario, tracers, read, setup)
 
@@ -51,7 +51,7 @@ def write_setup(
 ) -> None:
     """The regional equation for scans of the cortex. Subjects on the template share one."""
     brain = open_brain(folder, subject.atlas, scenario, domain_path)
-    on_target = brain.sites.on_target()
+    on_target = brain.rois.on_target
     reduction_of(brain, np.flatnonzero(on_target | ~on_target.any())).save(path)
 
 
@@ -98,7 +98,7 @@ def write_forecast(
     fitted = fit_subject(
         brain, person, files["population"] and Population.load(files["population"])
     )
-    seeded = list(map(Seeded.load, files["seeded"]))
+    seeded = list(map(SeedPatterns.load, files["seeded"]))
     forecast, state = with_maps(
         fitted, make_forecast(fitted, seeded, not is_tables_only(subject, scenario))
     )

@@ -1,4 +1,4 @@
-"""A forecast as the results stage reads it, and its errors at the visits."""
+"""Stores a forecast for the results stage, and scores it against the visits."""
 
 import datetime
 from dataclasses import dataclass, field
@@ -44,7 +44,7 @@ class Forecast:
     last_scan: np.ndarray = field(default_factory=_absent)  # (years, regions)
     mixed_model: np.ndarray = field(default_factory=_absent)
     untreated: np.ndarray = field(default_factory=_absent)
-    # The sites' regions that the model follows, whether observed or not.
+    # The regions of interest that the model follows, whether observed or not.
     chosen: np.ndarray = field(default_factory=_absent)
     concentration: np.ndarray = field(default_factory=_absent)  # (3, years, chosen)
     # (2, voxels): a scan is the first plus the second times the concentration.

@@ -1,1 +1,1 @@
-"""The statistical model of a person's scans. It takes arrays and gives arrays."""
+"""Implements the statistical model of docs/inference.md, on arrays alone."""

@@ -1,4 +1,4 @@
-"""The simple forecasts that the model is compared with. Each is (years, regions)."""
+"""Makes the simple forecasts that the model is compared with, each as (years, regions)."""
 
 from itertools import pairwise
 
@@ -7,7 +7,7 @@ import numpy as np
 from neurofront.inference.regional_equation import logistic_step
 from neurofront.inference.series import Series
 
-_MOST_ITERATIONS, _SETTLED = 1000, 1e-5
+_MOST_ITERATIONS, _TOLERANCE = 1000, 1e-5
 _FASTEST = 5.0  # times alpha: from a nearly healthy start, noise would ask for any rate
 
 
@@ -62,7 +62,7 @@ def fit_mixed_model(sums: np.ndarray) -> np.ndarray:
         a, b, aa, ab, bb = (moments * present).sum(axis=1) / people
         noise = np.maximum(squares.sum(axis=0) / count, 1e-10)
         old, fit = fit, np.array([a, b, aa - a * a + 1e-12, ab - a * b, bb - b * b + 1e-14, noise])
-        if np.abs(fit[5] / old[5] - 1).max() < _SETTLED:
+        if np.abs(fit[5] / old[5] - 1).max() < _TOLERANCE:
             break
     return fit
 

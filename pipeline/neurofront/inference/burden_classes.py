@@ -1,4 +1,4 @@
-"""The start's prior is a mixture of classes of burden. This replaces it by one normal."""
+"""Approximates the start's prior, a mixture over classes of burden, by one normal."""
 
 from typing import NamedTuple
 

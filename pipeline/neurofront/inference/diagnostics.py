@@ -1,4 +1,4 @@
-"""What a posterior says of the rates, and where the scans contradict the model."""
+"""Summarises the posterior of the rates, and reports where the scans contradict the model."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from neurofront.inference.series import RATES
 
 # Solves at different resolutions differ by about this much in the logarithm of transport.
 _DISCRETISATION_SD = 0.08
-_CLEAR = 2.5  # posterior SDs, from which an event is reported
+_SIGNIFICANT = 2.5  # posterior SDs, from which an event is reported
 _OUTLYING = 5.0  # SDs of one value
 _NOISY = 3.0  # times the population's noise
 _LEAST_SLOPE = 0.05  # of c (1 - c): a nearly healthy brain would turn any source into huge growth
@@ -40,7 +40,7 @@ def parameter_rows(posterior: Posterior, from_table: bool) -> list[dict[str, Any
         bands = np.maximum(bands, 0) if name == "growth" else np.exp(bands)
         bands *= courses[0].clearance if name == "clearance" and courses else 1
         if name == "growth" and from_table and len(series.years) > 1:
-            bands[0, 2] /= 1 - _hidden_share(
+            bands[0, 2] /= 1 - _within_region_bias(
                 c[0, 0], series.correlations[-1][observed][:, observed]
             )
         (estimate, low, high), (_, prior_low, prior_high) = bands.tolist()
@@ -66,7 +66,7 @@ def parameter_rows(posterior: Posterior, from_table: bool) -> list[dict[str, Any
     return rows
 
 
-def _hidden_share(start: np.ndarray, nearness: np.ndarray) -> float:
+def _within_region_bias(start: np.ndarray, nearness: np.ndarray) -> float:
     """By how much patches within regions, which a table hides, could slow their means' growth.
 
     A mean m grows as m (1 - m) less the variance within its region. That is taken to be up to the
@@ -77,7 +77,7 @@ def _hidden_share(start: np.ndarray, nearness: np.ndarray) -> float:
     return float(min(within / max(np.mean(start * (1 - start)), _LEAST_SLOPE), 0.4))
 
 
-def contradictions(posterior: Posterior, scans: list[str]) -> list[str]:
+def misfit_warnings(posterior: Posterior, scans: list[str]) -> list[str]:
     """Sentences on what the equation and the usual noise do not explain, with the scans' names."""
     series, found = posterior.likelihood.series, {}
     falls = (
@@ -89,8 +89,10 @@ def contradictions(posterior: Posterior, scans: list[str]) -> list[str]:
     for event in posterior.estimate.events:
         size, scan = posterior.mean[event.latent], scans[event.scan]
         change = size - posterior.prior.mean[event.latent]
-        is_clear = abs(change) > _CLEAR * np.sqrt(posterior.covariance[event.latent, event.latent])
-        if event.kind == "shift" and is_clear:
+        is_significant = abs(change) > _SIGNIFICANT * np.sqrt(
+            posterior.covariance[event.latent, event.latent]
+        )
+        if event.kind == "shift" and is_significant:
             amount = f"{abs(size):.0%}" if series.is_suvr else f"{abs(size):.2f}"
             found[event.latent] = (
                 f"As a whole, {scan} lies {amount} {'above' if size > 0 else 'below'} what the "
@@ -101,7 +103,7 @@ def contradictions(posterior: Posterior, scans: list[str]) -> list[str]:
         elif event.kind in ("onset", "source"):
             found[-2] = f"The signal rises faster than the model's growth explains. {_FOLLOWS}"
     # The noise that the scans show, over that which the fit began with.
-    noise = np.sqrt(posterior.estimate.noise * np.mean(posterior.white_residual**2))
+    noise = np.sqrt(posterior.estimate.noise * np.mean(posterior.whitened_residual**2))
     if noise > _NOISY and len(series.years) > 1:
         usual = "`fit.noise`" if series.noise else "a scan's usual noise"
         found[-3] = (

@@ -1,4 +1,4 @@
-"""A population from a cohort, by maximising the marginal likelihood in Laplace's approximation.
+"""Learns a population from a cohort, by maximising Laplace's approximate marginal likelihood.
 
 Each round fits every person once more. The means then take a Newton step, the variances one of
 MacKay's fixed point, and the classes' shares one of EM. The built-in population is the prior.
@@ -12,8 +12,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from neurofront.inference.baselines import fit_mixed_model, scan_sums
-from neurofront.inference.population import ACTIVITY, BURDENS, REGIONAL_MEANS, Population
-from neurofront.inference.posterior import Estimate, Posterior, converge, fit_person, squares
+from neurofront.inference.population import BURDENS, REGIONAL_MEANS, SOURCE_SCALE, Population
+from neurofront.inference.posterior import (
+    Estimate,
+    Posterior,
+    converge,
+    fit_person,
+    sums_of_squares,
+)
 from neurofront.inference.prediction import Z
 from neurofront.inference.prior import assumed_mean_sd, make_prior, mean_correlation, total
 from neurofront.inference.series import RATES, Series
@@ -24,7 +30,7 @@ _ROUGH_ROUNDS = 3
 _ASSUMED = "loss", "start"
 _PRIOR_WEIGHT = 3.0  # of a built-in variance or of the built-in shares, in observations
 _WHOLE_MEAN_SD = {"healthy": 0.6, "drift": 0.15, "start": 0.0, "uneven": 0.0}  # over the regional
-_LONGEST = 1.0  # of a Newton step: the means of rates and patterns act nonlinearly
+_MAX_STEP = 1.0  # of a Newton step: the means of rates and patterns act nonlinearly
 
 
 def learn_population(
@@ -55,7 +61,7 @@ def learn_population(
                 posterior = fit_person(prior)
             else:
                 posterior = Posterior(prior, start)
-            estimates[k] = posterior.improved()[0]
+            estimates[k] = posterior.next_estimate()[0]
             means.add(k, posterior)
             variances.add(means.places[k], posterior)
             shares += posterior.prior.classes
@@ -102,7 +108,7 @@ class _Means:
         ]
         classes = np.arange(len(BURDENS))
         smooth = 0.8**2 + 0.6**2 * np.exp(-((classes[:, None] - classes) ** 2) / 8)
-        blocks += [smooth * np.outer(ACTIVITY, ACTIVITY) * usual.sd["source"] ** 2, smooth]
+        blocks += [smooth * np.outer(SOURCE_SCALE, SOURCE_SCALE) * usual.sd["source"] ** 2, smooth]
         self._variance = block_diag(*blocks, np.diag([usual.sd[name] ** 2 for name in RATES[1:]]))
         self._rates = len(REGIONAL_MEANS) * count + len(BURDENS)
         self._usual = np.r_[np.zeros(self._rates), usual.growth, np.zeros(len(RATES) - 1)]
@@ -112,23 +118,23 @@ class _Means:
     def add(self, person: int, posterior: Posterior) -> None:
         prior, at, count = posterior.prior, posterior.likelihood.at, len(self.names)
         fitted = [name in posterior.likelihood.series.fitted for name in RATES]
-        columns = {name: posterior.white[:, at[name]] for name in REGIONAL_MEANS}
+        columns = {name: posterior.whitened_jacobian[:, at[name]] for name in REGIONAL_MEANS}
         columns["start"] = columns["start"] * prior.pattern_slope
-        rates = posterior.white[:, at["rates"]] * fitted
-        source = posterior.white[:, at["source"]] * fitted[0] * prior.classes
+        rates = posterior.whitened_jacobian[:, at["rates"]] * fitted
+        source = posterior.whitened_jacobian[:, at["source"]] * fitted[0] * prior.classes
         white = np.hstack([*columns.values(), source, rates[:, :1] * prior.classes, rates[:, 1:]])
         own = [self.places[person] + k * count for k in range(len(columns))]
         places = np.concatenate([*own, np.arange(len(columns) * count, len(self._usual))])
         design = np.zeros((len(white), len(self._usual)))
         design[:, places] = white
-        self._score += posterior.white_residual @ design
+        self._score += posterior.whitened_residual @ design
         self._information += design.T @ design
 
     def step(self, number: int) -> None:
         variance, information = self._variance, self._information
         gain = np.linalg.inv(np.eye(len(variance)) + variance @ information)
         step = gain @ (variance @ self._score + self._usual - self._values)
-        step = np.clip(step, -_LONGEST, _LONGEST)
+        step = np.clip(step, -_MAX_STEP, _MAX_STEP)
         if not number:  # the rates and the mean healthy level wait for the patterns and the shares
             step[self._rates - len(BURDENS) :] = 0
             step[: len(self.names)] -= step[: len(self.names)].mean()
@@ -190,12 +196,12 @@ class _Variances:
             score, information = posterior.score[at], posterior.information(at)
             factor = posterior.estimate.factors.get(k, 1.0)
             for key, part in parts.items():
-                self._squares[key] += squares(score, information, factor * part)
+                self._squares[key] += sums_of_squares(score, information, factor * part)
         for scan in range(0 if likelihood.series.noise else len(prior.scan_noise)):
             score, information = posterior.scan_information(scan)
             parts = {key: posterior.of_scan(scan, part) for key, part in prior.noise.items()}
             for key, part in parts.items():
-                self._squares[key] += squares(score, information, part)
+                self._squares[key] += sums_of_squares(score, information, part)
             noise, own = total(parts), places[likelihood.region[likelihood.scan == scan]]
             self._regional[:, own] += score * (noise @ score), (information * noise).sum(axis=1)
 

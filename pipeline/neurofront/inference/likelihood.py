@@ -1,7 +1,7 @@
-"""One person's latent variables, and the scans that they predict.
+"""Defines the likelihood: one person's latent variables, and the scans that they predict.
 
 A scan is the healthy level plus the concentration, shifted as a whole, with noise in each region.
-The regional equation carries the concentration from scan to scan. docs/forecasts.md has it all as
+The regional equation carries the concentration from scan to scan. docs/inference.md has the
 equations.
 """
 

@@ -1,4 +1,4 @@
-"""Which seed's spreading looks most like one scan."""
+"""Ranks candidate seeds by how well their spreading patterns correlate with one scan."""
 
 from dataclasses import dataclass
 

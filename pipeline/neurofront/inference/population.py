@@ -1,4 +1,4 @@
-"""What people have in common: the prior of each person's fit, built in or learnt."""
+"""Holds the population's parameters, built in or learnt, from which each prior is made."""
 
 import json
 import os
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 # The mean concentrations of the classes into which people fall at their first scan.
 BURDENS = np.array([0.0, 0.02, 0.05, 0.11, 0.22, 0.4, 0.62, 0.85])
 # How far the source can differ from 0 in each class: a brain without protein seldom gains any.
-ACTIVITY = np.sqrt(np.clip(BURDENS / 0.15, 0.02, 1))
+SOURCE_SCALE = np.sqrt(np.clip(BURDENS / 0.15, 0.02, 1))
 # Each region's mean among people of an effect, with the SD of what is assumed before learning.
 REGIONAL_MEANS = {"healthy": 0.09, "start": 0.7, "uneven": 0.2, "drift": 0.002}
 _SHARES = (0.45, 0.07, 0.06, 0.08, 0.12, 0.11, 0.08, 0.03)
@@ -26,7 +26,7 @@ _GROWTH_SD = 0.5  # at least, under a fit
 
 @dataclass(frozen=True)
 class Population:
-    """What `Model.learn` returns, and what population.json holds. docs/forecasts.md has the keys.
+    """What `Model.learn` returns, and what population.json holds. docs/inference.md has the keys.
 
     It holds nothing of any one person.
     """

@@ -1,4 +1,4 @@
-"""One person's posterior, as a normal distribution: the model is linearised, and solved exactly.
+"""Approximates one person's posterior by a normal distribution, by linearising the model.
 
 Gauss-Newton steps move the point of linearisation to the posterior's mean, except for the start.
 That is linearised where the first scan alone puts it, as in an extended Kalman filter. Otherwise a
@@ -19,14 +19,14 @@ from neurofront.inference.population import REGIONAL_MEANS
 from neurofront.inference.prior import Event, Prior, total
 
 _MOST_STEPS = 30
-_SETTLED = 0.1  # the change of a prediction, in noise SDs; the same share of a factor's logarithm
-_NOISE_TAILS, _SCAN_TAILS = 4.0, 30.0  # of the person's factor on the noise, and of each scan's
-_SUSPECT = -1.0  # the log odds from which an event gets a fit of its own
+_TOLERANCE = 0.1  # the change of a prediction, in noise SDs; the same share of a factor's logarithm
+_NOISE_DF, _SCAN_DF = 4.0, 30.0  # of the person's factor on the noise, and of each scan's
+_CANDIDATE_LOG_ODDS = -1.0  # the log odds from which an event gets a fit of its own
 _MOST_EVENTS = 3
-_DEEPEST_SHIFT = 0.18
-_CLEAR = 2.0  # posterior SDs
+_LARGEST_FALL_BY_SHIFT = 0.18
+_SIGNIFICANT = 2.0  # posterior SDs
 _LEAST_NOISE = 0.5  # the factor for SUVRs, whose noise no scanner escapes
-_LONGEST = {"growth": 3.0, "transport": 1.0, "connectome": 1.0, "clearance": 1.0, "loss": 1.0}
+_MAX_STEP = {"growth": 3.0, "transport": 1.0, "connectome": 1.0, "clearance": 1.0, "loss": 1.0}
 
 
 @dataclass
@@ -63,11 +63,11 @@ class Posterior:
         for rows, noise in zip(self._rows, self._noise, strict=True):
             covariance[rows, rows] += noise
         self._whiten = lapack.dtrtri(cholesky(covariance.T, True, True, False), 1, overwrite_c=1)[0]
-        self.white = blas.dtrmm(1.0, self._whiten, self.jacobian, lower=1)
+        self.whitened_jacobian = blas.dtrmm(1.0, self._whiten, self.jacobian, lower=1)
         innovation = self.residual + self.jacobian @ (estimate.latent - prior.mean)
-        self.white_residual = self._whiten @ innovation
-        self.weights = self.white_residual @ self._whiten
-        self.score = self.white_residual @ self.white
+        self.whitened_residual = self._whiten @ innovation
+        self.weights = self.whitened_residual @ self._whiten
+        self.score = self.whitened_residual @ self.whitened_jacobian
         self.mean = prior.mean + variance @ self.score
 
     @cached_property
@@ -84,7 +84,7 @@ class Posterior:
         return self.noise_factors[scan] * np.outer(scale, scale) * regional
 
     def information(self, at: slice) -> np.ndarray:
-        return self.white[:, at].T @ self.white[:, at]
+        return self.whitened_jacobian[:, at].T @ self.whitened_jacobian[:, at]
 
     def scan_information(self, scan: int) -> tuple[np.ndarray, np.ndarray]:
         """The score and the information of one scan's noise."""
@@ -103,74 +103,79 @@ class Posterior:
         start = np.clip(self.estimate.latent[at["start"]], 0, 1)
         pick[at["growth"]] = np.mean(self.likelihood.series.equation.alpha * start * (1 - start))
         pick[at["source"]] = 1
-        return bool(pick @ self.mean < -_CLEAR * np.sqrt(pick @ self.covariance @ pick))
+        return bool(pick @ self.mean < -_SIGNIFICANT * np.sqrt(pick @ self.covariance @ pick))
 
-    def evidence(self, lacking: float) -> float:
+    def log_evidence(self, noise_deficit: float) -> float:
         """The log probability of the scans, the factors and the events, up to a constant.
 
-        Scans that are `lacking` a share of real ones' noise would favour whatever predicts the
-        least variance, so the squares that it would add are counted.
+        Scans with less noise than expected would favour whatever predicts the least variance. So
+        the missing share of the noise, `noise_deficit`, is added to their sum of squares.
         """
         estimate, change = self.estimate, self.mean - self.prior.mean
         if any(event.sign * change[event.latent] < 0 for event in estimate.events):
             return -np.inf
-        tails = [self.prior.components[k].tails for k in estimate.factors]
+        df = [self.prior.components[k].df for k in estimate.factors]
         factors = np.r_[[*estimate.factors.values()], estimate.noise, estimate.scan_noise]
-        tails += [_NOISE_TAILS] + [_SCAN_TAILS] * np.size(estimate.scan_noise)
-        squared = self.white_residual @ self.white_residual + tails @ (
+        df += [_NOISE_DF] + [_SCAN_DF] * np.size(estimate.scan_noise)
+        squared = self.whitened_residual @ self.whitened_residual + df @ (
             np.log(factors) + 1 / factors - 1
         )
-        squared += lacking * sum(
+        squared += noise_deficit * sum(
             np.vdot(self.scan_information(k)[1], n) for k, n in enumerate(self._noise)
         )
         odds = sum(event.log_odds for event in estimate.events)
         # To take a treatment for an error is worse than the reverse.
         shifts = self.mean[self.likelihood.at["shift"]]
-        odds -= 10 * (max(shifts[0], -shifts[-1]) > _DEEPEST_SHIFT)
+        odds -= 10 * (max(shifts[0], -shifts[-1]) > _LARGEST_FALL_BY_SHIFT)
         return float(np.log(self._whiten.diagonal()).sum() - squared / 2 + odds)
 
-    def suspects(self) -> list[Event]:
+    def candidate_events(self) -> list[Event]:
         """Of each kind, the likeliest new event, if the linear model hints at it."""
         best: dict[str, tuple[float, Event]] = {}
         for event in self.prior.events:
-            score, white = self.score[event.latent], self.white[:, event.latent]
+            score, white = self.score[event.latent], self.whitened_jacobian[:, event.latent]
             gain = 1 + event.sd**2 * (white @ white)
             odds = ((score * event.sd) ** 2 / gain - np.log(gain)) / 2 + event.log_odds
             # One event explains a scan, and one a trend.
             is_new = all(event.scan != other.scan for other in self.estimate.events)
             is_new &= event.sign * score >= 0
-            if is_new and odds > best.get(event.kind, [_SUSPECT])[0]:
+            if is_new and odds > best.get(event.kind, [_CANDIDATE_LOG_ODDS])[0]:
                 best[event.kind] = odds, event
         return [event for _, event in best.values()]
 
-    def improved(self) -> tuple[Estimate, bool]:
+    def next_estimate(self) -> tuple[Estimate, bool]:
         """The next estimate, and whether it is nearly this one."""
         old, at = self.estimate, self.likelihood.at
         factors, target, first = {}, self.mean.copy(), self._rows[0]
         at_first = (
-            self.prior.mean + self.white_residual[first] @ self.white[first] @ self.prior_covariance
+            self.prior.mean
+            + self.whitened_residual[first] @ self.whitened_jacobian[first] @ self.prior_covariance
         )
         for name in ("start", "healthy"):
             target[at[name]] = at_first[at[name]]
         step = target - old.latent
         for k, component in enumerate(self.prior.components):
-            if np.isfinite(component.tails):
+            if np.isfinite(component.df):
                 factor, where = old.factors.get(k, 1.0), component.at
                 variance = factor * total(component.parts)
-                seen, expected = squares(self.score[where], self.information(where), variance)
-                factors[k] = (component.tails + factor * seen) / (component.tails + expected)
+                seen, expected = sums_of_squares(
+                    self.score[where], self.information(where), variance
+                )
+                factors[k] = (component.df + factor * seen) / (component.df + expected)
         noise, scan_noise = old.noise, old.scan_noise
         # One scan cannot tell noise from the person's own pattern.
         if len(self._rows) > 1:
-            found = [squares(*self.scan_information(k), n) for k, n in enumerate(self._noise)]
+            found = [
+                sums_of_squares(*self.scan_information(k), n) for k, n in enumerate(self._noise)
+            ]
             seen, expected = np.transpose(found)
             if not self.likelihood.series.noise:
-                noise = (_NOISE_TAILS + noise * seen.sum()) / (_NOISE_TAILS + expected.sum())
+                noise = (_NOISE_DF + noise * seen.sum()) / (_NOISE_DF + expected.sum())
                 noise = max(noise, _LEAST_NOISE * self.likelihood.series.is_suvr)
             relative = old.noise * old.scan_noise * seen / noise
-            scan_noise = np.maximum((_SCAN_TAILS + relative) / (_SCAN_TAILS + expected), 1)
+            scan_noise = np.maximum((_SCAN_DF + relative) / (_SCAN_DF + expected), 1)
         excess = max(
-            np.abs(step[at[name]]).max(initial=0) / most for name, most in _LONGEST.items()
+            np.abs(step[at[name]]).max(initial=0) / most for name, most in _MAX_STEP.items()
         )
         latent = old.latent + step / max(excess, 1)
         new = Estimate(latent, factors, noise, scan_noise, old.events)
@@ -179,10 +184,10 @@ class Posterior:
         sd = np.sqrt(np.mean(np.concatenate([n.diagonal() for n in self._noise[-1:]])))
         moved = np.sqrt(np.mean((self.jacobian @ step) ** 2)) / sd
         rates = np.abs(step[at["rates"]]).max()
-        return new, max(moved, rates, np.abs(np.log(ratios)).max() / 2) < _SETTLED
+        return new, max(moved, rates, np.abs(np.log(ratios)).max() / 2) < _TOLERANCE
 
 
-def squares(
+def sums_of_squares(
     score: np.ndarray, information: np.ndarray, variance: np.ndarray
 ) -> tuple[float, float]:
     """The squares that the scans show of a random effect, and those that they are expected to."""
@@ -194,22 +199,22 @@ def fit_person(prior: Prior) -> Posterior:
         return converge(prior, Estimate(prior.mean))
     # Events are first sought before heavy tails have had the time to explain them away.
     early = converge(prior, Estimate(prior.mean), steps=2)
-    best, suspects = converge(prior, early.improved()[0]), early.suspects()
-    lacking = max(1 - float(np.mean(best.white_residual**2)), 0)
-    while suspects and len(known := best.estimate.events) < _MOST_EVENTS:
-        tried = (converge(prior, replace(early.estimate, events=[*known, e])) for e in suspects)
-        winner = max(tried, key=lambda posterior: posterior.evidence(lacking))
-        if not winner.evidence(lacking) > best.evidence(lacking):
+    best, candidates = converge(prior, early.next_estimate()[0]), early.candidate_events()
+    noise_deficit = max(1 - float(np.mean(best.whitened_residual**2)), 0)
+    while candidates and len(known := best.estimate.events) < _MOST_EVENTS:
+        tried = (converge(prior, replace(early.estimate, events=[*known, e])) for e in candidates)
+        winner = max(tried, key=lambda posterior: posterior.log_evidence(noise_deficit))
+        if not winner.log_evidence(noise_deficit) > best.log_evidence(noise_deficit):
             break
-        best, suspects = winner, winner.suspects()
+        best, candidates = winner, winner.candidate_events()
     return best
 
 
 def converge(prior: Prior, estimate: Estimate, steps: int = _MOST_STEPS) -> Posterior:
     before = np.zeros(len(prior.mean))
     for _ in range(steps - 1):
-        following, settled = (posterior := Posterior(prior, estimate)).improved()
-        if settled:
+        following, converged = (posterior := Posterior(prior, estimate)).next_estimate()
+        if converged:
             return posterior
         step = following.latent - estimate.latent
         # A step that undoes the last is shortened to where the two would meet.

@@ -1,4 +1,4 @@
-"""What the posterior says of any year: the estimate, and the interval of a new scan."""
+"""Predicts any year from the posterior: the estimate, and the interval of a new scan."""
 
 from dataclasses import dataclass, replace
 from functools import cache

@@ -1,4 +1,4 @@
-"""The distribution of one person's latent variables, from the population."""
+"""Builds the prior of one person's latent variables from the population."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,16 +8,16 @@ from scipy.special import expit, logit
 
 from neurofront.inference.burden_classes import FirstScan
 from neurofront.inference.likelihood import Likelihood
-from neurofront.inference.population import ACTIVITY, BURDENS, REGIONAL_MEANS, Population
+from neurofront.inference.population import BURDENS, REGIONAL_MEANS, SOURCE_SCALE, Population
 from neurofront.inference.series import RATES, SPATIAL, Series
 
 # Random effects follow Student's t, with these degrees of freedom. The others are normal.
-_REGIONAL_TAILS = {"healthy": 20.0, "drift": 6.0, "start": 6.0, "uneven": 3.0}
-_WHOLE_TAILS = {"healthy": 8.0, "start": 4.0, "growth": 10.0, "source": 10.0}
+_REGIONAL_DF = {"healthy": 20.0, "drift": 6.0, "start": 6.0, "uneven": 3.0}
+_WHOLE_DF = {"healthy": 8.0, "start": 4.0, "growth": 10.0, "source": 10.0}
 OUTLIER_SHARE, OUTLIER_SD = 0.02, 0.08  # of scans, and of their shift
 _VAGUE_START = (0.3, 0.0, 0.5, 1.0)  # SDs in concentration: as in SPATIAL, and the whole brain's
 _EXACT = 0.05  # an exact image's noise, over that of other scans
-_EXACT_TAILS = 0.5
+_EXACT_DF = 0.5
 _MEAN_SHARES = np.array([0.3, 0.4, 0.3])  # of the variance of a regional mean, as in SPATIAL
 
 
@@ -26,7 +26,7 @@ class Component(NamedTuple):
 
     at: slice
     parts: dict[str, np.ndarray]  # by the key of its SD in the population; "" if it has none
-    tails: float = np.inf
+    df: float = np.inf
 
 
 class Event(NamedTuple):
@@ -74,7 +74,7 @@ def make_prior(series: Series, population: Population) -> Prior:
     at, ones = likelihood.at, np.ones((count, count))
 
     # An exact image mostly starts a simulation, in which an effect may be absent altogether.
-    most_tails = _EXACT_TAILS if series.exact_start else np.inf
+    most_df = _EXACT_DF if series.exact_start else np.inf
 
     def regional(name: str) -> dict[str, np.ndarray]:
         keys = (f"{name}.{part}" for part in SPATIAL)
@@ -84,8 +84,8 @@ def make_prior(series: Series, population: Population) -> Prior:
         """Its regional part, its whole-brain part, and the uncertainty of its regional means."""
         unknown = population.regional(f"{name}_se", names, assumed_mean_sd(name, population))
         parts = regional(name) | {"": np.outer(unknown, unknown) * mean_correlation(series)}
-        whole = Component(at[name], {name: sd[name] ** 2 * ones}, _WHOLE_TAILS.get(name, np.inf))
-        return [Component(at[name], parts, min(_REGIONAL_TAILS[name], most_tails)), whole]
+        whole = Component(at[name], {name: sd[name] ** 2 * ones}, _WHOLE_DF.get(name, np.inf))
+        return [Component(at[name], parts, min(_REGIONAL_DF[name], most_df)), whole]
 
     size = population.regional("noise", names, 1.0)
     noise = {key: part * np.outer(size, size) for key, part in regional("noise").items()}
@@ -125,8 +125,8 @@ def make_prior(series: Series, population: Population) -> Prior:
     mean[at["growth"]] = classes @ population.growth
     if "growth" in series.fitted:
         mean[at["source"]] = classes @ population.source
-        variance = np.full((1, 1), sd["source"] ** 2 * classes @ ACTIVITY**2)
-        components.append(Component(at["source"], {"source": variance}, _WHOLE_TAILS["source"]))
+        variance = np.full((1, 1), sd["source"] ** 2 * classes @ SOURCE_SCALE**2)
+        components.append(Component(at["source"], {"source": variance}, _WHOLE_DF["source"]))
         for name, error in (("growth", population.growth_se), ("source", population.source_se)):
             components.append(Component(at[name], {"": np.full((1, 1), (classes @ error) ** 2)}))
     for name in RATES:
@@ -135,14 +135,12 @@ def make_prior(series: Series, population: Population) -> Prior:
             spread = series.spread
         elif name != "growth" and name in series.fitted:
             mean[at[name]] = population.log_rates[name]
-        tails = _WHOLE_TAILS.get(name, np.inf)
-        components.append(Component(at[name], {name: np.full((1, 1), spread**2)}, tails))
+        df = _WHOLE_DF.get(name, np.inf)
+        components.append(Component(at[name], {name: np.full((1, 1), spread**2)}, df))
     components.append(
         Component(at["loss"], {"loss": np.diag(sd["loss"] ** 2 * np.diff(series.years))})
     )
-    components.append(
-        Component(at["shift"], {"shift": np.diag(shift_sd**2 * scan_noise)}, most_tails)
-    )
+    components.append(Component(at["shift"], {"shift": np.diag(shift_sd**2 * scan_noise)}, most_df))
     components = [c for c in components if total(c.parts).any()]
     events, loss = _events(likelihood), sd["loss"]
     return Prior(

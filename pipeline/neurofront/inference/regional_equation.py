@@ -1,4 +1,4 @@
-"""The Fisher-Kolmogorov equation for regional means, advanced by Strang splitting."""
+"""Advances the Fisher-Kolmogorov equation for regional means, by Strang splitting."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +11,7 @@ from scipy.special import logit
 
 TERMS = 12
 _LEAST_START = 0.01  # from which growth can stand in for a source
-_LONGEST = 0.995  # of the interpolation's variable: about 100 time scales
+_LARGEST_X = 0.995  # of the interpolation's variable: about 100 time scales
 _EXCHANGE, _MOST_STEPS = 4, 40
 _STEP = 2.5  # the most growth in one step, as alpha times years
 
@@ -26,7 +26,7 @@ class Rates(NamedTuple):
     source: np.ndarray  # no factor: the concentration that is added a year, up to the capacity
 
 
-class Course(NamedTuple):
+class TreatmentCourse(NamedTuple):
     """A treatment, in years from the first visit."""
 
     begin: float
@@ -44,12 +44,12 @@ class Propagator:
 
     @staticmethod
     def times(time_scale: float) -> np.ndarray:
-        """Those at which `through` needs the matrices."""
-        x = (chebpts2(TERMS) + 1) / 2 * _LONGEST
+        """Those at which `from_matrices` needs the matrices."""
+        x = (chebpts2(TERMS) + 1) / 2 * _LARGEST_X
         return time_scale * x**2 / (1 - x**2)
 
     @classmethod
-    def through(cls, matrices: np.ndarray, time_scale: float) -> "Propagator":
+    def from_matrices(cls, matrices: np.ndarray, time_scale: float) -> "Propagator":
         """From a matrix (regions, outputs) for each of `times`."""
         inverse = np.linalg.inv(chebvander(chebpts2(TERMS), TERMS - 1)).astype(matrices.dtype)
         series = inverse @ matrices.reshape(TERMS, -1)
@@ -57,7 +57,7 @@ class Propagator:
 
     def __call__(self, c: np.ndarray, years: np.ndarray) -> np.ndarray:
         """Each row of `c` (states, regions) after its own time."""
-        x = np.minimum(np.sqrt(years / (years + self.time_scale)) / _LONGEST, 1)
+        x = np.minimum(np.sqrt(years / (years + self.time_scale)) / _LARGEST_X, 1)
         weights = np.cos(np.arccos(2 * x - 1)[:, None] * np.arange(TERMS))
         other = years != years[0]
         if other.mean() > 0.5:
@@ -87,7 +87,7 @@ class RegionalEquation:
     capacity_years: np.ndarray = field(default_factory=lambda: np.zeros(1))
     keeps_excess: bool = False  # whether what lies above the capacity stays, as tangles do
     exchange: np.ndarray | None = None  # (regions, regions): c_t = exchange @ c along connections
-    courses: tuple[Course, ...] = ()
+    courses: tuple[TreatmentCourse, ...] = ()
 
     def advance(self, c: np.ndarray, rates: Rates, begin: float, end: float) -> np.ndarray:
         """The states (states, regions) of year `begin`, in year `end`."""
@@ -123,8 +123,8 @@ class RegionalEquation:
             if rates.source.any():
                 added = rates.source[:, None] * (then - now) * response
                 # It is added evenly, until little room is left below the capacity.
-                room = np.maximum(capacity - c, 1e-9)
-                c = c + added / np.sqrt(1 + (np.maximum(added, 0) / room) ** 2)
+                headroom = np.maximum(capacity - c, 1e-9)
+                c = c + added / np.sqrt(1 + (np.maximum(added, 0) / headroom) ** 2)
         return c
 
     def without_source(

@@ -1,4 +1,4 @@
-"""Which of a cohort's people a population is learnt from."""
+"""Chooses the people of a large cohort from whom the population is learnt."""
 
 from collections.abc import Iterable
 from hashlib import sha256

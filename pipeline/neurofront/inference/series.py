@@ -1,4 +1,4 @@
-"""What a fit reads: one person's regional values, and the equation that links them."""
+"""Holds what a fit reads: one person's regional values, and the equation that links them."""
 
 from dataclasses import dataclass, field
 

@@ -1,1 +1,1 @@
-"""The test cases of Corti, Bonizzoni and Antonietti, recomputed and set beside their numbers."""
+"""Recomputes the test cases of Corti, Bonizzoni and Antonietti, beside their own numbers."""

@@ -1,4 +1,4 @@
-"""The page that sets our numbers beside the published ones."""
+"""Writes the page that sets our numbers beside the published ones."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -10,23 +10,23 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from neurofront.files import atomic
 from neurofront.paper.brains.figures import load_case
-from neurofront.paper.studies import verdicts
-from neurofront.paper.studies.tables import write_tables
-from neurofront.paper.studies.trials import (
+from neurofront.paper.studies import claims
+from neurofront.paper.studies.measurements import (
     distinct,
-    load_trials,
+    load_measurements,
     medians,
     on_all_meshes,
     published,
     rate,
     select,
 )
+from neurofront.paper.studies.tables import write_tables
 from neurofront.results.tables import write_table
 
 
-def write_page(trials: list[str], full: bool, subjects: dict[str, str | None]) -> None:
+def write_page(measurements: list[str], full: bool, subjects: dict[str, str | None]) -> None:
     """`subjects` names each brain case's subject, which is None for the demo."""
-    every, theirs = load_trials(trials), published()
+    every, theirs = load_measurements(measurements), published()
     write_tables(every)
     means = load_case("parkinson")[1].means.tolist()
     write_table(Path("parkinson_means.tsv"), ("time", "brain", "white", "grey"), means)
@@ -34,7 +34,7 @@ def write_page(trials: list[str], full: bool, subjects: dict[str, str | None]) -
         {"method": method, "dt": dt, "values": run.entropy.tolist(), "rises": _rises(run.entropy)}
         for (method, dt), run in pd.read_csv("entropy.tsv", sep="\t").groupby(["method", "dt"])
     ]
-    decay = verdicts.Verdict(
+    decay = claims.Claim(
         "With θ = 1, the discrete entropy falls at every step",
         {f"{run['method']}, Δt = {run['dt']}": not run["rises"] for run in entropy},
     )
@@ -45,8 +45,8 @@ def write_page(trials: list[str], full: bool, subjects: dict[str, str | None]) -
             every=every,
             ours=medians(every),
             theirs=theirs,
-            verdicts=[*verdicts.judge(every, theirs), decay],
-            slack=verdicts.RATE_SLACK,
+            claims=[*claims.check_claims(every, theirs), decay],
+            slack=claims.RATE_SLACK,
             entropy=entropy,
             brains={case: _brain(case) | {"subject": name} for case, name in subjects.items()},
             full=full,
@@ -83,7 +83,7 @@ def _environment() -> Environment:
         pick=select,
         distinct=distinct,
         rate=rate,
-        counterpart=verdicts.counterpart,
+        counterpart=claims.counterpart,
         meshes=on_all_meshes,
     )
     return environment

@@ -1,4 +1,4 @@
-"""Figures as a journal wants them: two columns wide, with embedded fonts, in PDF and PNG."""
+"""Styles figures for a journal: two columns wide, with embedded fonts, in PDF and PNG."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -21,7 +21,7 @@ from neurofront.regions.values import subject_regions
 from neurofront.visits.choose import Scan, all_scans, visits_fault, with_scale
 from neurofront.visits.composite import find_composite
 from neurofront.visits.readings import name_regions, read_scan, table_reading
-from neurofront.visits.sites import Sites, sites_at
+from neurofront.visits.regions_of_interest import RegionsOfInterest, rois_at
 
 
 @dataclass
@@ -94,8 +94,8 @@ def _read_scans(config: Config, name: str, findings: Findings) -> None:
         scans = [scan for scan in scans if scan not in waiting]
     if not scans:
         return
-    anatomy, sites = _regions(subject)
-    for sentence in (*anatomy.warnings, *sites.parcellation.warnings):
+    anatomy, rois = _regions(subject)
+    for sentence in (*anatomy.warnings, *rois.parcellation.warnings):
         findings.warnings.add(sentence, name)
     for scan in scans:
         in_cohort = config.cohort if scan.visit.evidence is not None else None
@@ -106,30 +106,32 @@ def _read_scans(config: Config, name: str, findings: Findings) -> None:
         except InputError as error:  # an error only if a scenario needs this scan
             summary.warnings.add(f"A scan was not read: {error.cause}. {error.remedy}", name)
         else:
-            _read(summary, name, scan, sites, anatomy)
+            _read(summary, name, scan, rois, anatomy)
 
 
-def _read(summary: Summary, name: str, scan: Scan, sites: Sites, anatomy: Anatomy) -> None:
+def _read(
+    summary: Summary, name: str, scan: Scan, rois: RegionsOfInterest, anatomy: Anatomy
+) -> None:
     if scan.visit.values and scan.visit.values.is_image:
-        reading = read_scan(scan, None, sites, anatomy)
+        reading = read_scan(scan, None, rois, anatomy)
     else:
-        summary.add_columns(named := name_regions(scan, sites))
-        reading = table_reading(scan, named, sites, anatomy)
+        summary.add_columns(named := name_regions(scan, rois))
+        reading = table_reading(scan, named, rois, anatomy)
     protein = scan.scale.protein if scan.scale else None
-    summary.add_reading(name, reading, find_composite(protein, reading, sites, anatomy))
+    summary.add_reading(name, reading, find_composite(protein, reading, rois, anatomy))
 
 
-def _regions(subject: Subject) -> tuple[Anatomy, Sites]:
+def _regions(subject: Subject) -> tuple[Anatomy, RegionsOfInterest]:
     if subject.labels:
-        return _with_sites(read_labels(subject.labels)[0], subject.atlas)
+        return _with_rois(read_labels(subject.labels)[0], subject.atlas)
     return _template_regions(subject.atlas)
 
 
 @lru_cache(4)
-def _template_regions(atlas: Atlas | None) -> tuple[Anatomy, Sites]:
-    return _with_sites(template_anatomy(), atlas)
+def _template_regions(atlas: Atlas | None) -> tuple[Anatomy, RegionsOfInterest]:
+    return _with_rois(template_anatomy(), atlas)
 
 
-def _with_sites(anatomy: Anatomy, atlas: Atlas | None) -> tuple[Anatomy, Sites]:
+def _with_rois(anatomy: Anatomy, atlas: Atlas | None) -> tuple[Anatomy, RegionsOfInterest]:
     regions = subject_regions(anatomy, atlas)
-    return anatomy, sites_at(anatomy, regions, np.argwhere(anatomy.tissue > 0))
+    return anatomy, rois_at(anatomy, regions, np.argwhere(anatomy.tissue > 0))

@@ -9,7 +9,7 @@ import numpy as np
 from neurofront.config.schema import Visit
 from neurofront.phrases import counted, listed, listing
 from neurofront.regions.matching import Matching
-from neurofront.regions.values import Named
+from neurofront.regions.values import MatchedValues
 from neurofront.sheets.headings import is_other_measure
 from neurofront.visits.composite import Composite
 from neurofront.visits.readings import Reading
@@ -54,7 +54,7 @@ class Summary:
     def add_scan(self, subject: str, visit: Visit) -> None:
         self._visits[subject].append(visit)
 
-    def add_columns(self, named: Named) -> None:
+    def add_columns(self, named: MatchedValues) -> None:
         self.ignored |= dict.fromkeys(named.ignored)
         if named.matching not in self._matchings:
             self._matchings.add(named.matching)

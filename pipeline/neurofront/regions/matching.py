@@ -46,14 +46,14 @@ def match_keys(keys: tuple[str, ...], spellings: Spellings, where: object) -> Ma
 @lru_cache(512)
 def _matching(keys: tuple[str, ...], spellings: Spellings) -> Matching:
     kept = _one_correction(list(keys))
-    family = _hiding_family(kept, spellings)
+    family = _shared_affixes(kept, spellings)
     names = {key: (family and family.name_in(key)) or key for key in kept}
     by_name = {name: key for key, name in names.items()}
     chosen, findings = _match_names(list(by_name), spellings)
     return Matching({c: by_name[chosen[c]] for c in sorted(chosen)}, names, findings, family)
 
 
-def _hiding_family(keys: list[str], spellings: Spellings) -> Family | None:
+def _shared_affixes(keys: list[str], spellings: Spellings) -> Family | None:
     """A prefix and a suffix without which most of the keys that match no region would."""
 
     def matches(name: str | None) -> bool:

@@ -17,8 +17,8 @@ from neurofront.sheets.headings import side_and_stem
 
 # Half the centres of a 1 mm grid lie on faces of a 2 mm atlas's voxels. This step, in millimetres,
 # settles those ties in world space, so that the atlas's storage order does not.
-_NUDGE = np.array([1.1e-3, 1.3e-3, 1.7e-3])
-_OFF_BRAIN, _DOUBTFUL = 0.5, 0.7
+_TIE_BREAK = np.array([1.1e-3, 1.3e-3, 1.7e-3])
+_OFF_BRAIN, _POOR_OVERLAP = 0.5, 0.7
 _FAR_MM = 10.0
 _SAME_SPACE = "An atlas is placed by its header: register it to this subject's anatomy."
 
@@ -42,7 +42,7 @@ def parcellation(anatomy: Anatomy, file: Path | None, table: Path | None) -> Par
     atlas = read_atlas(file, table)
     inside = anatomy.tissue > 0
     points, grey = world_points(inside, anatomy.affine), anatomy.tissue[inside] == GREY
-    placed = nearest(atlas.codes, points + _NUDGE)
+    placed = nearest(atlas.codes, points + _TIE_BREAK)
     warnings = [*atlas.warnings, *_check_overlap(file, atlas, anatomy, placed, grey)]
     placed[~grey & np.isin(placed, np.unique(placed[grey]))] = 0
     centres = _centres(placed, points)
@@ -77,7 +77,7 @@ def _check_overlap(
     )
     if max(on_tissue, covered) < _OFF_BRAIN:
         raise InputError(file, f"does not lie on the brain: {finding}", _SAME_SPACE)
-    if max(on_tissue, covered) < _DOUBTFUL:
+    if max(on_tissue, covered) < _POOR_OVERLAP:
         return [f"{file.name} may not lie on the brain: {finding}. {_SAME_SPACE}"]
     return []
 

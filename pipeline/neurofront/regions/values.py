@@ -15,7 +15,7 @@ from neurofront.imaging.io.header import open_volume
 from neurofront.regions.matching import Matching, match_keys
 from neurofront.regions.parcellation import Parcellation, parcellation
 from neurofront.regions.regional import keyed_values, open_regional
-from neurofront.sheets.families import Wanted, fault_of, settle_with
+from neurofront.sheets.families import Wanted, family_remedy, fault_of
 from neurofront.tracers.evidence import Statement, statements_in
 
 
@@ -24,7 +24,7 @@ def subject_regions(anatomy: Anatomy, atlas: Atlas | None) -> Parcellation:
 
 
 @dataclass(frozen=True)
-class Named:
+class MatchedValues:
     """A table's values with the regions that they belong to."""
 
     values: Mapping[str, float]  # under the table's own keys
@@ -34,7 +34,9 @@ class Named:
     ignored: list[str]  # the headings of the columns that were not read
 
 
-def named_values(given: Values, regions: Parcellation, where: object, wanted: Wanted) -> Named:
+def match_values(
+    given: Values, regions: Parcellation, where: object, wanted: Wanted
+) -> MatchedValues:
     """Read the table, find its layout, and name its regions."""
     values: Mapping[str, float] = given.regions or {}
     statements: tuple[Statement, ...] = ()
@@ -51,15 +53,15 @@ def named_values(given: Values, regions: Parcellation, where: object, wanted: Wa
     if family:  # words that only the matching shows to be no part of the regions' names
         statements += statements_in(family.pattern, "the headings")
     if wanted.suvr and family and (fault := fault_of(family, wanted.tracer)):
-        raise InputError(where, fault, settle_with(family))
-    return Named(values, matching, statements, warnings + matching.warnings(where), ignored)
+        raise InputError(where, fault, family_remedy(family))
+    return MatchedValues(values, matching, statements, warnings + matching.warnings(where), ignored)
 
 
 def regional_values(
     given: Values, regions: Parcellation, where: object, suvr: bool = False
 ) -> tuple[dict[int, float], list[str]]:
     """By code, with warnings."""
-    named = named_values(given, regions, where, Wanted(suvr))
+    named = match_values(given, regions, where, Wanted(suvr))
     return {code: named.values[key] for code, key in named.matching.keys.items()}, named.warnings
 
 

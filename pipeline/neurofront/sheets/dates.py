@@ -36,7 +36,7 @@ _FILLER = re.compile(
 _YEARS = range(1800, 2100)  # BIDS hides dates by moving them before 1925
 _SERIALS = range(20_000, 73_000)  # a spreadsheet's day numbers for 1954 to 2099
 _SERIAL_ZERO = date(1899, 12, 30)
-_OUTVOTED = 10  # so many rows in one order show that a row in another is a slip
+_MAJORITY_ROWS = 10  # so many rows in one order show that a row in another is a slip
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _likely_orders(votes: Counter[frozenset[str]]) -> set[str]:
     fewest = min(against.values())
     best = {order for order, count in against.items() if count == fewest}
     rivals = [count for order, count in against.items() if order not in best]
-    return best if not fewest or min(rivals, default=0) >= _OUTVOTED * fewest else set()
+    return best if not fewest or min(rivals, default=0) >= _MAJORITY_ROWS * fewest else set()
 
 
 def _reading(pattern: str, dates: dict[str, date], orders: set[str]) -> ParsedDate:

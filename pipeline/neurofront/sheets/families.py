@@ -151,7 +151,7 @@ def _choose(where: object, found: list[Family], wanted: Wanted) -> list[Family]:
 
     families = [each for each in found if not (wanted.suvr and fault_of(each, wanted.tracer))]
     if found and not families:
-        raise InputError(where, str(fault_of(found[0], wanted.tracer)), settle_with(found[0]))
+        raise InputError(where, str(fault_of(found[0], wanted.tracer)), family_remedy(found[0]))
     most = max((len(family.regions) for family in families), default=0)
     # Values with and without partial-volume correction differ in scale, so they never mix.
     asked = [each for each in families if is_corrected(each.pattern) == bool(wanted.pvc)]
@@ -178,7 +178,7 @@ def fault_of(family: Family, tracer: str | None) -> str | None:
     return None
 
 
-def settle_with(family: Family) -> str:
+def family_remedy(family: Family) -> str:
     return (
         f'Correct that, or set `columns: "{family.pattern}"` if they are the SUVRs that you mean.'
     )

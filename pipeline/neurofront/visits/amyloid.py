@@ -1,4 +1,4 @@
-"""The amyloid scans that set the capacity of tau. No image is opened here."""
+"""Chooses the amyloid scans that set the capacity of tau. No image is opened here."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,11 +1,11 @@
-"""Interpolation from the means of some regions to a smooth field with those means."""
+"""Interpolates the means of some regions to a smooth field with those means."""
 
 import numpy as np
 from nibabel.affines import voxel_sizes
 from scipy import ndimage
 from scipy.sparse import csr_array, diags_array, hstack
 
-from neurofront.visits.sites import HINDBRAIN, Sites
+from neurofront.visits.regions_of_interest import HINDBRAIN, RegionsOfInterest
 
 # The SD is about a PET's blur. It is above the cortex's thickness, and below a region's size.
 SMOOTHING_MM = 4.0
@@ -16,8 +16,8 @@ _SHARPENINGS = 8
 class VoxelGrid:
     """The box of the image that holds a domain's voxels."""
 
-    def __init__(self, sites: Sites, affine: np.ndarray) -> None:
-        self._index = sites.voxels - sites.voxels.min(axis=0)
+    def __init__(self, rois: RegionsOfInterest, affine: np.ndarray) -> None:
+        self._index = rois.voxels - rois.voxels.min(axis=0)
         self._at, self._spacing = tuple(self._index.T), voxel_sizes(affine)
         self._number = np.full(tuple(self._index.max(axis=0) + 1), -1, np.int32)
         self._number[self._at] = np.arange(len(self._index))
@@ -52,17 +52,19 @@ class Interpolation:
     within months. An unobserved hindbrain is `spared`: it has no protein, and no growth.
     """
 
-    def __init__(self, sites: Sites, grid: VoxelGrid, chosen: np.ndarray, spares: bool) -> None:
+    def __init__(
+        self, rois: RegionsOfInterest, grid: VoxelGrid, chosen: np.ndarray, spares: bool
+    ) -> None:
         self._grid, count = grid, len(chosen)
-        place = np.full(len(sites.codes) + 1, -1)
+        place = np.full(len(rois.codes) + 1, -1)
         place[chosen] = np.arange(count)
-        self.region = place[sites.region]  # (voxels,): an index into `chosen`, or -1
+        self.region = place[rois.region]  # (voxels,): an index into `chosen`, or -1
         self.inside = inside = self.region >= 0
         self.source, distance = grid.nearest(inside)
-        hindbrain = np.isin(sites.structure, HINDBRAIN)
+        hindbrain = np.isin(rois.structure, HINDBRAIN)
         self.spared = hindbrain & spares & ~(hindbrain & inside).any()
         self._share = 1.0 - self.spared
-        cerebellum = self.spared & (sites.structure != HINDBRAIN[-1])
+        cerebellum = self.spared & (rois.structure != HINDBRAIN[-1])
         if cerebellum.any():  # a steady slope down the brainstem, which drains nothing
             gap = grid.nearest(cerebellum)[1]
             self._share[self.spared] = (gap / (gap + distance))[self.spared]

@@ -1,4 +1,4 @@
-"""A scenario's visits on common regions and in one unit."""
+"""Puts a scenario's visits on common regions and in one unit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ import numpy as np
 from neurofront.errors import InputError
 from neurofront.phrases import listing
 from neurofront.visits.readings import Reading
-from neurofront.visits.sites import Sites
+from neurofront.visits.regions_of_interest import RegionsOfInterest
 
 
 @dataclass(frozen=True)
 class Observations:
     """Values are in the unit of the first visit."""
 
-    chosen: np.ndarray  # (regions,): those of the sites that the model follows
+    chosen: np.ndarray  # (regions,): the regions of interest that the model follows
     observed: np.ndarray  # (regions,): whether a scan that is read has it
     years: np.ndarray  # (visits,)
     values: np.ndarray  # (visits, regions); NaN where missing
@@ -24,7 +24,7 @@ class Observations:
     warnings: list[str]
 
 
-def observe(readings: Sequence[Reading], read: int, sites: Sites) -> Observations:
+def observe(readings: Sequence[Reading], read: int, rois: RegionsOfInterest) -> Observations:
     """Only the first `read` scans choose regions, so that the others can change no forecast."""
     first, has = readings[0], np.isfinite([reading.values for reading in readings])
     observed = np.asarray(has[:read].any(axis=0))
@@ -32,11 +32,11 @@ def observe(readings: Sequence[Reading], read: int, sites: Sites) -> Observation
         if not (has[k] & has[: min(k, read)].any(axis=0)).any():
             cause = f"has no region in common with {first.scan.key}"
             raise InputError(reading.scan.key, cause, "Give every visit the same regions.")
-    chosen = np.flatnonzero(observed | sites.on_target())
+    chosen = np.flatnonzero(observed | rois.on_target)
     floor, span = first.floor[chosen], (first.ceiling - first.floor)[chosen]
     values = np.array([floor + span * reading.concentration[chosen] for reading in readings])
     warnings = [sentence for reading in readings for sentence in reading.warnings]
-    if names := [sites.parcellation.names[c] for c in sites.codes[has.any(axis=0) & ~observed]]:
+    if names := [rois.parcellation.names[c] for c in rois.codes[has.any(axis=0) & ~observed]]:
         warnings.append(
             f"Only visits that are held out have {listing(names, 4)}. They are left out."
         )

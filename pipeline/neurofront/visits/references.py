@@ -8,20 +8,20 @@ import numpy as np
 from neurofront.imaging.anatomy.lookup import Structure, structure
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.regions.matching import Matching
-from neurofront.regions.values import Named
+from neurofront.regions.values import MatchedValues
 from neurofront.sheets.wide import reference_column
 from neurofront.visits.caching import cached_by_identity
-from neurofront.visits.calibration import GREY, WHOLE
-from neurofront.visits.sites import Sites
+from neurofront.visits.centiloid import GREY, WHOLE
+from neurofront.visits.regions_of_interest import RegionsOfInterest
 
 _PARTS = Structure.CEREBELLAR_CORTEX, Structure.CEREBELLAR_WHITE
 _PLACEHOLDERS = 8  # so many regions at exactly 1 were filled in, and not measured
 
 
-def structures_of(sites: Sites, anatomy: Anatomy) -> np.ndarray:
-    """On the whole grid, since a slice may miss the cerebellum. The sites add an atlas's names."""
+def structures_of(rois: RegionsOfInterest, anatomy: Anatomy) -> np.ndarray:
+    """On the whole grid, since a slice may miss the cerebellum. `rois` adds an atlas's names."""
     structures = structure(anatomy.labels)
-    structures[tuple(sites.voxels.T)] = sites.structure
+    structures[tuple(rois.voxels.T)] = rois.structure
     return structures
 
 
@@ -36,10 +36,12 @@ def image_uptake(values: np.ndarray, structures: np.ndarray) -> dict[str, float]
     return _uptake(*parts)
 
 
-def table_uptake(by_code: Mapping[int, float], sites: Sites, anatomy: Anatomy) -> dict[str, float]:
+def table_uptake(
+    by_code: Mapping[int, float], rois: RegionsOfInterest, anatomy: Anatomy
+) -> dict[str, float]:
     """From a table's regions, each of which counts with its volume in the anatomy."""
     parts = []
-    for volumes in _cerebellar_volumes(sites, anatomy):
+    for volumes in _cerebellar_volumes(rois, anatomy):
         seen = {code: volume for code, volume in volumes.items() if code in by_code}
         total = sum(by_code[code] * volume for code, volume in seen.items())
         parts.append((total / sum(seen.values()), sum(volumes.values())) if seen else None)
@@ -48,7 +50,7 @@ def table_uptake(by_code: Mapping[int, float], sites: Sites, anatomy: Anatomy) -
     return _uptake(*parts)
 
 
-def reference_columns(named: Named) -> dict[str, tuple[str, float]]:
+def reference_columns(named: MatchedValues) -> dict[str, tuple[str, float]]:
     """The heading and the value of each column that is there to give a reference region."""
     keys = _reference_keys(named.matching)
     return {name: (key, named.values[key]) for name, key in keys.items() if named.values[key] > 0}
@@ -67,9 +69,9 @@ def _uptake(grey: tuple[float, int] | None, white: tuple[float, int] | None) -> 
 
 
 @cached_by_identity
-def _cerebellar_volumes(sites: Sites, anatomy: Anatomy) -> list[dict[int, int]]:
+def _cerebellar_volumes(rois: RegionsOfInterest, anatomy: Anatomy) -> list[dict[int, int]]:
     """For each part, the regions that lie mostly in it, with their voxels there."""
-    structures, codes = structures_of(sites, anatomy), sites.parcellation.codes
+    structures, codes = structures_of(rois, anatomy), rois.parcellation.codes
     sizes = dict(zip(*np.unique(codes[codes != 0], return_counts=True), strict=True))
     parts = (np.unique(codes[(structures == p) & (codes != 0)], return_counts=True) for p in _PARTS)
     return [

@@ -13,7 +13,7 @@ from neurofront.config.schema import Scenario, TracerScale
 from neurofront.errors import InputError
 from neurofront.files import atomic
 from neurofront.forecasting.forecast import fit_subject, make_forecast
-from neurofront.forecasting.seeds import Seeded
+from neurofront.forecasting.seeds import SeedPatterns
 from neurofront.forecasting.steps import open_brain, open_person
 from neurofront.inference.population import Population
 from neurofront.phrases import counted, listing
@@ -37,7 +37,7 @@ def write_batch(
     """
     brain = cache(lambda: open_brain(files["folder"], None, scenario, files["domain"]))
     population = files["population"] and Population.load(files["population"])
-    seeded, stamp = list(map(Seeded.load, files["seeded"])), checksum(files["population"])
+    seeded, stamp = list(map(SeedPatterns.load, files["seeded"])), checksum(files["population"])
 
     def write(each: Mapping[str, Any], folder: Path) -> None:
         person = open_person(brain(), each["subject"], tracers, files["setup"], {})

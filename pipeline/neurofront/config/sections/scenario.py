@@ -1,4 +1,4 @@
-"""What to simulate, and how finely."""
+"""Defines the settings of a scenario: what to simulate, and how finely."""
 
 from typing import Annotated, Any, Literal, Self
 

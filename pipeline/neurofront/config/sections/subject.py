@@ -1,4 +1,4 @@
-"""A subject's files."""
+"""Defines the settings that name a subject's files."""
 
 from pathlib import Path
 from typing import Any, Literal, Self

@@ -1,4 +1,4 @@
-"""The equation's optional terms: capacity, long-range connections and treatment."""
+"""Defines the settings of the optional terms: capacity, long-range connections and treatment."""
 
 import math
 import re

@@ -1,1 +1,1 @@
-"""Tests 3 and 4, on brains."""
+"""Runs the paper's test cases 3 and 4, which are on brains."""

@@ -1,4 +1,4 @@
-"""Figures of test cases 3 and 4."""
+"""Draws the figures of test cases 3 and 4."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Triangles and tetrahedra in the paper's numbers, from a subject's voxels."""
+"""Splits a subject's voxels into as many triangles or tetrahedra as the paper has."""
 
 from dataclasses import replace
 

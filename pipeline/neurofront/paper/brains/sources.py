@@ -1,4 +1,4 @@
-"""Whose brain each of test cases 3 and 4 uses."""
+"""Chooses whose brain each of test cases 3 and 4 uses."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Test cases 3 and 4, through the same stages as any scenario."""
+"""Takes test cases 3 and 4 through the same stages as any scenario."""
 
 from collections.abc import Callable
 from pathlib import Path

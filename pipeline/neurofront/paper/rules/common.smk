@@ -5,7 +5,7 @@ from neurofront.workflow.session import refusals, warn
 
 FULL = str(config.get("paper_full")).lower() in ("true", "yes", "1")
 TABLES = expand("{name}.tsv", name="convergence degree time wave wave_seeds beyond default".split())
-TRIALS = [
+MEASUREMENTS = [
     *expand("work/space-{degree}.json", degree=range(1, 9)),
     *expand("work/time-{theta}.json", theta=(0.5, 1)),
     *expand("work/polyhedra-{degree}.json", degree=range(1, 4)),

@@ -13,7 +13,7 @@ rule paper:
         rules.draw_studies.output,
         rules.draw_parkinson.output,
         rules.draw_alzheimer.output,
-        TRIALS,
+        MEASUREMENTS,
         "entropy.tsv",
         expand("work/{case}-{part}.npz", case=NEEDS, part=("mesh", "record")),
     output:
@@ -27,7 +27,7 @@ rule paper:
     shell:
         call(
             "neurofront.paper.page:write_page",
-            trials=TRIALS,
+            measurements=MEASUREMENTS,
             full=FULL,
             subjects={case: None if s.is_demo else s.identifier for case, s in SOURCES.items()},
         )

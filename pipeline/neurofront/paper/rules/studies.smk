@@ -153,7 +153,7 @@ rule follow_entropy:
 rule draw_studies:
     input:
         RUN_START,
-        TRIALS,
+        MEASUREMENTS,
         "entropy.tsv",
         WAVES,
     output:
@@ -167,4 +167,6 @@ rule draw_studies:
     message:
         "figures of the studies"
     shell:
-        call("neurofront.paper.studies.figures:draw_studies", trials=TRIALS, waves=WAVES)
+        call(
+            "neurofront.paper.studies.figures:draw_studies", measurements=MEASUREMENTS, waves=WAVES
+        )

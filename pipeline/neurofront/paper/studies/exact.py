@@ -1,4 +1,4 @@
-"""Problems whose solutions are known."""
+"""Defines the problems whose exact solutions are known."""
 
 from dataclasses import dataclass
 from functools import cache

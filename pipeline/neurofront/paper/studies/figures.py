@@ -1,4 +1,4 @@
-"""Figures of the cases with known solutions. Ours are solid, and the paper's dotted and hollow."""
+"""Draws the convergence studies. Our curves are solid, and the paper's dotted and hollow."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from neurofront.paper.studies.exact import WAVE_BOX, wave_raster
-from neurofront.paper.studies.trials import (
-    Trial,
+from neurofront.paper.studies.measurements import (
+    Measurement,
     column,
     distinct,
-    load_trials,
+    load_measurements,
     published,
     rate,
     select,
@@ -30,8 +30,8 @@ _THEIRS: dict[str, Any] = {"ls": ":", "mfc": "white", "mew": 0.6, "ms": 6.5, "zo
 Rasters = dict[int, dict[str, np.ndarray]]  # by degree
 
 
-def draw_studies(trials: list[str], waves: list[str]) -> None:
-    ours, paper = load_trials(trials), published()
+def draw_studies(measurements: list[str], waves: list[str]) -> None:
+    ours, paper = load_measurements(measurements), published()
     rasters = {degree: dict(np.load(path)) for degree, path in enumerate(waves, 1)}
     _space(select(ours, study="space"), select(paper, study="space"))
     _time_and_degree(ours, paper)
@@ -43,10 +43,18 @@ def draw_studies(trials: list[str], waves: list[str]) -> None:
     _entropy()
 
 
-def _curve(ax: Axes, trials: Sequence[Trial], x: str, norm: str, k: int, label: str = "") -> None:
+def _curve(
+    ax: Axes, measurements: Sequence[Measurement], x: str, norm: str, k: int, label: str = ""
+) -> None:
     """Without a label, the curve is the paper's."""
     look = {"label": label} if label else _THEIRS
-    ax.plot(column(trials, x), column(trials, norm), color=COLOURS[k], marker=MARKERS[k], **look)
+    ax.plot(
+        column(measurements, x),
+        column(measurements, norm),
+        color=COLOURS[k],
+        marker=MARKERS[k],
+        **look,
+    )
     ax.set_yscale("log")
     ax.grid(True)
 
@@ -64,14 +72,14 @@ def _whose() -> list[Line2D]:
     ]
 
 
-def _refinement(ax: Axes, ours: list[Trial], norm: str) -> None:
+def _refinement(ax: Axes, ours: list[Measurement], norm: str) -> None:
     for k, degree in enumerate(distinct(ours, "degree")):
         if len(series := select(ours, degree=degree)) > 1:
             _curve(ax, series, "h", norm, k, f"$p = {degree}$, rate {rate(series, norm):.1f}")
     ax.set_ylabel(_LABELS[norm])
 
 
-def _space(ours: list[Trial], paper: list[Trial]) -> None:
+def _space(ours: list[Measurement], paper: list[Measurement]) -> None:
     with journal_figure("space", 3.6) as figure:
         axes = figure.subplots(1, 2)
         for ax, norm in zip(axes, _LABELS, strict=True):
@@ -85,7 +93,7 @@ def _space(ours: list[Trial], paper: list[Trial]) -> None:
         figure.legend(handles=_whose(), ncols=2, loc="outside lower center")
 
 
-def _time_and_degree(ours: list[Trial], paper: list[Trial]) -> None:
+def _time_and_degree(ours: list[Measurement], paper: list[Measurement]) -> None:
     with journal_figure("time_and_degree", 3.3) as figure:
         in_time, in_degree = axes = figure.subplots(1, 2)
         names = {"dg": "DG", "l2": "$L^2$"}
@@ -97,8 +105,8 @@ def _time_and_degree(ours: list[Trial], paper: list[Trial]) -> None:
         _log_x(in_time, r"$\Delta t$", distinct(select(ours, study="time"), "dt"))
         in_time.set_ylim(bottom=in_time.get_ylim()[0] / 5)
         for k, norm in enumerate(names):
-            for trials, label in ((ours, names[norm]), (paper, "")):
-                series = select(trials, study="space", elements=30)
+            for measurements, label in ((ours, names[norm]), (paper, "")):
+                series = select(measurements, study="space", elements=30)
                 _curve(in_degree, series, "degree", norm, k, label)
         in_degree.set_xlabel("$p$")
         for ax, place in zip(axes, ("lower right", "upper right"), strict=True):
@@ -108,7 +116,7 @@ def _time_and_degree(ours: list[Trial], paper: list[Trial]) -> None:
         figure.legend(handles=_whose(), ncols=2, loc="outside lower center")
 
 
-def _beyond(name: str, ours: list[Trial]) -> None:
+def _beyond(name: str, ours: list[Measurement]) -> None:
     ticks = {"polygons": [0.05, 0.1, 0.2], "polyhedra": [0.4, 0.6, 0.8, 1]}
     with journal_figure(name, 5.2) as figure:
         axes = figure.subplots(2, 2).ravel()

@@ -1,4 +1,4 @@
-"""Solving a case with one of the three methods, and taking its errors."""
+"""Solves a case with one of the three methods, and measures its errors."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from neurofront.paper.studies.exact import Case
-from neurofront.paper.studies.trials import Trial
+from neurofront.paper.studies.measurements import Measurement
 from polyfk import (
     ConvergenceError,
     Method,
@@ -19,7 +19,7 @@ from polyfk import (
     solve_baseline,
 )
 
-Outcome = tuple[Trial, Solution | None]
+Outcome = tuple[Measurement, Solution | None]
 
 
 def improved(degree: int, theta: float = 0.5) -> Method:
@@ -34,23 +34,26 @@ def measure(
     degree, theta and penalty. The DG norm always has eta_0 = 10."""
     mesh = case.problem.mesh
     size, h = (mesh.elements, int(method.degree)), float(mesh.diameters.max())
-    trials = [Trial(study, name, *size, method.theta, dt, time, h) for time in times]
+    measurements = [Measurement(study, name, *size, method.theta, dt, time, h) for time in times]
     solutions = (_baseline if name == "baseline" else _positive)(case, method, times, dt)
     outcomes: list[Outcome] = []
     try:
-        for trial, solution in zip(trials, solutions, strict=True):
-            outcomes.append((_with_errors(trial, case, solution), solution))
+        for measurement, solution in zip(measurements, solutions, strict=True):
+            outcomes.append((_with_errors(measurement, case, solution), solution))
     except ConvergenceError as error:
         failure = f"at t = {error.time:.3g}, {error.cause}"
-        outcomes += [(replace(trial, failure=failure), None) for trial in trials[len(outcomes) :]]
+        outcomes += [
+            (replace(measurement, failure=failure), None)
+            for measurement in measurements[len(outcomes) :]
+        ]
     return outcomes
 
 
-def with_projection(trial: Trial, case: Case, solution: Solution) -> Trial:
+def with_projection(measurement: Measurement, case: Case, solution: Solution) -> Measurement:
     """Compare with the nearest piecewise polynomial of the same degree as well."""
     nearest = l2_projection(solution, case.exact)
     best, projected = l2_error(nearest, case.exact), l2_error(nearest, solution)
-    return replace(trial, best_l2=best, projected_l2=projected)
+    return replace(measurement, best_l2=best, projected_l2=projected)
 
 
 def _positive(case: Case, method: Method, times: Sequence[float], dt: float) -> Iterator[Solution]:
@@ -66,9 +69,9 @@ def _baseline(case: Case, method: Method, times: Sequence[float], dt: float) -> 
         yield solve_baseline(case.problem, time, dt, method.degree, method.penalty, method.theta)
 
 
-def _with_errors(trial: Trial, case: Case, solution: Solution) -> Trial:
+def _with_errors(measurement: Measurement, case: Case, solution: Solution) -> Measurement:
     with np.errstate(over="ignore", invalid="ignore"):
         l2, dg = l2_error(solution, case.exact), dg_error(solution, case.exact, case.gradient)
     if not np.isfinite([l2, dg]).all():
-        return replace(trial, failure="c overflowed")
-    return replace(trial, l2=l2, dg=dg, least=solution.bounds[0])
+        return replace(measurement, failure="c overflowed")
+    return replace(measurement, l2=l2, dg=dg, least=solution.bounds[0])

@@ -1,4 +1,4 @@
-"""The studies with known solutions. Each function is one job, and one size of compiled kernel."""
+"""Runs the convergence studies. Each function is one job, with one size of compiled kernel."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +10,7 @@ from neurofront.files import atomic
 from neurofront.meshing.agglomerate import agglomerate
 from neurofront.paper.studies import exact
 from neurofront.paper.studies.measure import improved, measure, with_projection
-from neurofront.paper.studies.trials import Trial, median, save_trials
+from neurofront.paper.studies.measurements import Measurement, median, save_measurements
 from neurofront.results.tables import write_table
 from polyfk import Mesh, Method, Problem, Solver, box_mesh, entropy, voronoi_mesh
 
@@ -20,7 +20,7 @@ DEFAULT_STEPS = 0.5, 0.25, 0.125, 0.0625
 CUBE_EDGES = 2, 4, 6, 8  # the cube root of the number of polyhedra
 WAVE_MESHES = {30: 5, 100: 1}  # seeds, by elements: on few elements, errors vary most
 WAVE_TIMES = 5.0, 10.0
-_HIGHEST_REFINED, _HIGHEST_LASTING = 6, 3  # degrees
+_HIGHEST_REFINED, _HIGHEST_LONG_RUN = 6, 3  # degrees
 _SCALE = 0.25  # brings test 1's c into (0, 1), where the default scheme's variable keeps it
 _SCHEMES: dict[str, Callable[[int], Method]] = {
     "published": Method.published,
@@ -30,34 +30,36 @@ _SCHEMES: dict[str, Callable[[int], Method]] = {
 _MESH_ARRAYS = "points", "cells", "element"
 
 
-def brief_trial(mesh: Mesh, degree: int) -> Trial:
+def measure_brief_run(mesh: Mesh, degree: int) -> Measurement:
     """Test 1 as published: twenty steps of 1e-6."""
     case = exact.cosines(mesh)
-    [(trial, solution)] = measure(
+    [(measurement, solution)] = measure(
         "space", "published", case, Method.published(degree), [2e-5], 1e-6
     )
-    return trial if solution is None else with_projection(trial, case, solution)
+    return measurement if solution is None else with_projection(measurement, case, solution)
 
 
-def lasting_trial(mesh: Mesh, degree: int, name: str = "published") -> Trial:
+def measure_long_run(mesh: Mesh, degree: int, name: str = "published") -> Measurement:
     """Test 1 for long enough that the error is the diffusion's, and not the initial data's."""
     study = "polygons" if mesh.dimension == 2 else "polyhedra"
-    return _cosine_trial(study, mesh, name, _SCHEMES[name](degree), 0.05, 2e-3)
+    return _measure_cosines(study, mesh, name, _SCHEMES[name](degree), 0.05, 2e-3)
 
 
-def time_trial(mesh: Mesh, degree: int, theta: float, dt: float) -> Trial:
-    return _cosine_trial("time", mesh, "published", Method.published(degree, theta=theta), 1.0, dt)
+def measure_time_order(mesh: Mesh, degree: int, theta: float, dt: float) -> Measurement:
+    return _measure_cosines(
+        "time", mesh, "published", Method.published(degree, theta=theta), 1.0, dt
+    )
 
 
-def steps_trial(mesh: Mesh, dt: float) -> Trial:
+def measure_default_steps(mesh: Mesh, dt: float) -> Measurement:
     """The default scheme in time, on a front. Its steps are fixed, or it would shorten them."""
     method = Method(3, adaptive=False)
     return measure("steps", "default", exact.tanh_front(mesh), method, [4.0], dt)[0][0]
 
 
-def _cosine_trial(
+def _measure_cosines(
     study: str, mesh: Mesh, name: str, method: Method, end: float, dt: float
-) -> Trial:
+) -> Measurement:
     case = exact.cosines(mesh, 1.0 if name == "published" else _SCALE)
     return measure(study, name, case, method, [end], dt)[0][0]
 
@@ -100,41 +102,51 @@ def _square(elements: int) -> Mesh:
 
 def write_space(degree: int, path: Path) -> None:
     counts = SQUARE_ELEMENTS if degree <= _HIGHEST_REFINED else SQUARE_ELEMENTS[:1]
-    kinds = [brief_trial, lasting_trial] if degree <= _HIGHEST_LASTING else [brief_trial]
-    save_trials(path, [run(mesh, degree) for mesh in map(_square, counts) for run in kinds])
+    kinds = (
+        [measure_brief_run, measure_long_run]
+        if degree <= _HIGHEST_LONG_RUN
+        else [measure_brief_run]
+    )
+    save_measurements(path, [run(mesh, degree) for mesh in map(_square, counts) for run in kinds])
 
 
 def write_time(theta: float, full: bool, path: Path) -> None:
     mesh = _square(1000 if full else 300)
-    save_trials(path, [time_trial(mesh, 6, theta, dt) for dt in TIME_STEPS])
+    save_measurements(path, [measure_time_order(mesh, 6, theta, dt) for dt in TIME_STEPS])
 
 
 def write_polyhedra(degree: int, path: Path) -> None:
-    save_trials(path, [lasting_trial(agglomerated_cube(edge), degree) for edge in CUBE_EDGES])
+    save_measurements(
+        path, [measure_long_run(agglomerated_cube(edge), degree) for edge in CUBE_EDGES]
+    )
 
 
 def write_default(degree: int, path: Path) -> None:
     """The scheme that users run. `improved` shows what its two economies cost."""
     squares, names = list(map(_square, SQUARE_ELEMENTS)), ("default", "improved")
-    trials = [lasting_trial(mesh, degree, name) for name in names for mesh in squares]
+    measurements = [measure_long_run(mesh, degree, name) for name in names for mesh in squares]
     if degree <= 2:  # as on whole brains
-        trials += [lasting_trial(agglomerated_cube(edge), degree, "default") for edge in CUBE_EDGES]
+        measurements += [
+            measure_long_run(agglomerated_cube(edge), degree, "default") for edge in CUBE_EDGES
+        ]
     else:
         mesh = voronoi_mesh(300, exact.TANH_BOX, iterations=20)
-        trials += [steps_trial(mesh, dt) for dt in DEFAULT_STEPS]
-    save_trials(path, trials)
+        measurements += [measure_default_steps(mesh, dt) for dt in DEFAULT_STEPS]
+    save_measurements(path, measurements)
 
 
 def write_lymph(path: Path) -> None:
     case = exact.tanh_front(voronoi_mesh(1000, exact.TANH_BOX))
     methods = wave_methods(3)
     names = "baseline", "improved"
-    save_trials(path, [measure("lymph", n, case, methods[n], [1.0], 0.01)[0][0] for n in names])
+    save_measurements(
+        path, [measure("lymph", n, case, methods[n], [1.0], 0.01)[0][0] for n in names]
+    )
 
 
 def write_wave(degree: int, path: Path) -> None:
     """Beside `path`, an .npz holds the last c on the median mesh, by method and elements."""
-    trials, rasters, points = [], {}, exact.wave_raster()
+    measurements, rasters, points = [], {}, exact.wave_raster()
     for elements, seeds in WAVE_MESHES.items():
         meshes = [voronoi_mesh(elements, exact.WAVE_BOX, seed) for seed in range(seeds)]
         for name, method in wave_methods(degree).items():
@@ -143,15 +155,15 @@ def write_wave(degree: int, path: Path) -> None:
                 # Dirichlet data help the paper's scheme, but the logistic variable cannot equal 1.
                 case = exact.travelling_wave(mesh, dirichlet=method.variable != "logistic")
                 outcomes = measure("wave", name, case, method, WAVE_TIMES, 0.01)
-                trials += [replace(trial, seed=seed) for trial, _ in outcomes]
+                measurements += [replace(measurement, seed=seed) for measurement, _ in outcomes]
                 last.append(outcomes[-1][1])
-            if (solution := last[median(trials, trials[-1]).seed]) is not None:
+            if (solution := last[median(measurements, measurements[-1]).seed]) is not None:
                 rasters[f"{name}-{elements}"] = solution(points.reshape(-1, 2))
     rasters["exact"] = case.exact(points.reshape(-1, 2), WAVE_TIMES[-1])
     with atomic(path.with_suffix(".npz")) as scratch:
         images = {name: c.reshape(points.shape[:2]) for name, c in rasters.items()}
         np.savez_compressed(scratch, allow_pickle=False, **images)
-    save_trials(path, trials)
+    save_measurements(path, measurements)
 
 
 def write_entropy(path: Path) -> None:

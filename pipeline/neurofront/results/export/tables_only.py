@@ -35,12 +35,12 @@ class _Readout:
         self.ends = np.cumsum(counts)[:-1]
         self.weights = np.repeat([region.volume for region in self.regions] / counts, counts)
         matrix, cells = brain.interpolation(chosen).matrix, np.arange(len(row))
-        self.samples = matrix(brain.cell_means[np.concatenate(samples)]).T
+        self.samples = matrix(brain.voxels_to_cells[np.concatenate(samples)]).T
         rows = averaging(domain.volume, row, cells, (len(samples), len(row)))
-        self.rows = matrix(rows @ brain.cell_means).T
+        self.rows = matrix(rows @ brain.voxels_to_cells).T
         tissues = averaging(domain.volume, domain.tissue, cells, (max(GREY, WHITE) + 1, len(row)))
         volumes = np.bincount(domain.tissue, domain.volume, tissues.shape[0])
-        means = np.where(volumes, matrix(tissues @ brain.cell_means).T, np.nan)
+        means = np.where(volumes, matrix(tissues @ brain.voxels_to_cells).T, np.nan)
         whole = np.nan_to_num(means) @ volumes / volumes.sum()
         self.tissues = np.c_[whole, means[:, WHITE], means[:, GREY]]
 
@@ -50,7 +50,7 @@ def write_tables_only(
 ) -> dict[str, Any]:
     """Returns the summary. `provenance` holds all warnings too."""
     scenario, domain, chosen = brain.scenario, brain.domain, forecast.chosen
-    readout = brain.remembered((_Readout, chosen.tobytes()), lambda: _Readout(brain, chosen))
+    readout = brain.memoised((_Readout, chosen.tobytes()), lambda: _Readout(brain, chosen))
     within = forecast.years <= scenario.years + 1e-6
     years, c = forecast.years[within], forecast.concentration[1, within]
     activation = first_crossing(years, logit(c @ readout.samples) - logit(scenario.model.threshold))

@@ -1,11 +1,11 @@
-"""What the studies should show, judged from the trials. A failed solve meets no expectation."""
+"""Checks what the studies should show against the measurements. A failed solve fails a claim."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from neurofront.paper.studies.trials import (
-    Trial,
+from neurofront.paper.studies.measurements import (
+    Measurement,
     column,
     distinct,
     medians,
@@ -20,8 +20,8 @@ _NORMS = {"l2": "L²", "dg": "DG"}
 
 
 @dataclass(frozen=True)
-class Verdict:
-    claim: str
+class Claim:
+    statement: str
     cases: dict[str, bool]  # whether it holds, by the name of the case
 
     @property
@@ -29,19 +29,19 @@ class Verdict:
         return [name for name, holds in self.cases.items() if not holds]
 
 
-def judge(trials: list[Trial], theirs: list[Trial]) -> list[Verdict]:
-    """`trials` holds ours on every mesh."""
-    ours = medians(trials)
-    return [*_test_1(ours, theirs), *_test_2(trials, theirs), *_beyond(ours, theirs)]
+def check_claims(measurements: list[Measurement], theirs: list[Measurement]) -> list[Claim]:
+    """`measurements` holds ours on every mesh."""
+    ours = medians(measurements)
+    return [*_test_1(ours, theirs), *_test_2(measurements, theirs), *_beyond(ours, theirs)]
 
 
-def _test_1(ours: list[Trial], theirs: list[Trial]) -> list[Verdict]:
+def _test_1(ours: list[Measurement], theirs: list[Measurement]) -> list[Claim]:
     return [
-        Verdict(
+        Claim(
             "Test 1 converges with order p in the DG norm and p + 1 in L²",
             _orders(select(ours, study="space")),
         ),
-        Verdict(
+        Claim(
             f"On the finest mesh, its errors are within {CLOSE:g} times the paper's",
             {
                 f"p = {t.degree} in {name}": _ratio(counterpart(ours, t), t, norm) <= CLOSE
@@ -49,7 +49,7 @@ def _test_1(ours: list[Trial], theirs: list[Trial]) -> list[Verdict]:
                 for norm, name in _NORMS.items()
             },
         ),
-        Verdict(
+        Claim(
             "In time, Crank\N{EN DASH}Nicolson has order 2 and implicit Euler order 1",
             {
                 f"θ = {theta:g}": abs(rate(series, "l2", "dt") - order) <= RATE_SLACK
@@ -60,23 +60,23 @@ def _test_1(ours: list[Trial], theirs: list[Trial]) -> list[Verdict]:
     ]
 
 
-def _test_2(trials: list[Trial], theirs: list[Trial]) -> list[Verdict]:
-    ours, completes, better = medians(trials), {}, {}
+def _test_2(measurements: list[Measurement], theirs: list[Measurement]) -> list[Claim]:
+    ours, completes, better = medians(measurements), {}, {}
     for cell in select(theirs, study="wave", method="published", time=10):
         name = f"{cell.elements} elements, p = {cell.degree}"
-        meshes = on_all_meshes(trials, counterpart(ours, cell))
-        failed = sum(trial.failure is not None for trial in meshes)
+        meshes = on_all_meshes(measurements, counterpart(ours, cell))
+        failed = sum(measurement.failure is not None for measurement in meshes)
         completes[name + (f" (on {failed} of {len(meshes)} meshes)" if failed else "")] = not failed
-        worst = on_all_meshes(trials, counterpart(ours, cell, "improved"))[-1]
+        worst = on_all_meshes(measurements, counterpart(ours, cell, "improved"))[-1]
         better[name] = _ratio(worst, cell, "l2") < 1
     waves = select(ours, study="wave", method="improved", time=10)
     return [
-        Verdict("The paper's scheme completes test 2 on every mesh", completes),
-        Verdict(
+        Claim("The paper's scheme completes test 2 on every mesh", completes),
+        Claim(
             "At T = 10, the improved scheme's L² error is below the paper's on every mesh",
             better,
         ),
-        Verdict(
+        Claim(
             "That error falls as p rises",
             {
                 f"{n} elements": bool((np.diff(column(select(waves, elements=n), "l2")) < 0).all())
@@ -86,24 +86,24 @@ def _test_2(trials: list[Trial], theirs: list[Trial]) -> list[Verdict]:
     ]
 
 
-def _beyond(ours: list[Trial], theirs: list[Trial]) -> list[Verdict]:
+def _beyond(ours: list[Measurement], theirs: list[Measurement]) -> list[Claim]:
     def orders(study: str, method: str) -> dict[str, bool]:
         return _orders(select(ours, study=study, method=method))
 
     steps = select(ours, study="steps")
     return [
-        Verdict(
+        Claim(
             "The paper's scheme keeps its orders for longer runs on polygons",
             orders("polygons", "published"),
         ),
-        Verdict("It keeps them on agglomerated polyhedra", orders("polyhedra", "published")),
-        Verdict("The default scheme has those orders on polygons", orders("polygons", "default")),
-        Verdict("It has them on agglomerated polyhedra", orders("polyhedra", "default")),
-        Verdict(
+        Claim("It keeps them on agglomerated polyhedra", orders("polyhedra", "published")),
+        Claim("The default scheme has those orders on polygons", orders("polygons", "default")),
+        Claim("It has them on agglomerated polyhedra", orders("polyhedra", "default")),
+        Claim(
             "It has order 2 in time",
             {"L²": rate(steps, "l2", "dt") >= 2 - RATE_SLACK} if steps else {},
         ),
-        Verdict(
+        Claim(
             "The improved scheme matches or beats lymph's published errors",
             {
                 name: _ratio(counterpart(ours, t, "improved"), t, norm) <= 1
@@ -114,23 +114,25 @@ def _beyond(ours: list[Trial], theirs: list[Trial]) -> list[Verdict]:
     ]
 
 
-def counterpart(trials: list[Trial], other: Trial, method: str | None = None) -> Trial:
-    """The trial with the settings of `other`. The time study's meshes and ends may differ."""
+def counterpart(
+    measurements: list[Measurement], other: Measurement, method: str | None = None
+) -> Measurement:
+    """The one with the settings of `other`. The time study's meshes and ends may differ."""
     keys = ("theta", "dt") if other.study == "time" else ("elements", "degree", "time")
     settings = {key: getattr(other, key) for key in ("study", "method", *keys)}
-    [match] = select(trials, **settings | ({"method": method} if method else {}))
+    [match] = select(measurements, **settings | ({"method": method} if method else {}))
     return match
 
 
-def _ratio(ours: Trial, theirs: Trial, norm: str) -> float:
+def _ratio(ours: Measurement, theirs: Measurement, norm: str) -> float:
     mine, published = column([ours, theirs], norm)
     return float(mine / published)
 
 
-def _orders(trials: list[Trial]) -> dict[str, bool]:
+def _orders(measurements: list[Measurement]) -> dict[str, bool]:
     return {
         f"p = {degree} in {name}": rate(series, norm) >= degree + extra - RATE_SLACK
-        for degree in distinct(trials, "degree")
-        if len(series := select(trials, degree=degree)) > 1
+        for degree in distinct(measurements, "degree")
+        if len(series := select(measurements, degree=degree)) > 1
         for norm, name, extra in (("l2", "L²", 1), ("dg", "DG", 0))
     }

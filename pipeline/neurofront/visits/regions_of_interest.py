@@ -1,4 +1,4 @@
-"""The regions that a scan can speak for."""
+"""Finds the regions of interest in a domain, and those where a tracer shows its protein."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import numpy as np
 from neurofront.imaging.anatomy import lookup
 from neurofront.imaging.anatomy.lookup import GREY, LEFT, Structure
 from neurofront.imaging.anatomy.tissue import Anatomy
-from neurofront.meshing.domain import Domain
 from neurofront.regions.parcellation import Parcellation
 from neurofront.sheets.headings import side_and_stem
 
@@ -24,7 +23,7 @@ _NO_CORTEX = re.compile(r"(?i)unknown|corpus.?callosum|medial.?wall")
 
 
 @dataclass(frozen=True)
-class Sites:
+class RegionsOfInterest:
     """A parcellation's regions within a domain. Voxels are the domain's, in its order."""
 
     parcellation: Parcellation
@@ -58,27 +57,20 @@ class Sites:
         )
         return np.where(2 * count >= self.sizes, total / np.maximum(count, 1), np.nan)
 
+    @cached_property
     def on_target(self) -> np.ndarray:
         """Whether a tracer's uptake in each region shows its protein.
 
         Every tracer binds to white matter and to the deep nuclei of healthy people, and the
         hindbrain is the reference.
         """
-        return self._on_target
-
-    @cached_property
-    def _on_target(self) -> np.ndarray:
         off = ~self.grey | np.isin(self.structure, [*HINDBRAIN, Structure.DEEP_GREY])
         names = (self.parcellation.names[code] for code in self.codes.tolist())
         return (self.means(off) < 0.5) & [not _NO_CORTEX.search(name) for name in names]
 
 
-def find_sites(anatomy: Anatomy, parcellation: Parcellation, domain: Domain) -> Sites:
-    return sites_at(anatomy, parcellation, domain.voxels)
-
-
-def sites_at(anatomy: Anatomy, parcellation: Parcellation, voxels: np.ndarray) -> Sites:
-    """Without a mesh: `voxels` (voxels, 3) are indices of the anatomy's grid."""
+def rois_at(anatomy: Anatomy, parcellation: Parcellation, voxels: np.ndarray) -> RegionsOfInterest:
+    """The regions among `voxels` (voxels, 3), which are indices of the anatomy's grid."""
     at = tuple(voxels.T)
     code = parcellation.codes[at]
     codes = np.unique(code[code != 0])
@@ -88,4 +80,6 @@ def sites_at(anatomy: Anatomy, parcellation: Parcellation, voxels: np.ndarray) -
         for kind, pattern in _BY_NAME.items():
             named = [c for c, name in parcellation.names.items() if pattern.search(name)]
             structure[unknown & np.isin(code, named)] = kind
-    return Sites(parcellation, voxels, region, structure, anatomy.tissue[at] == GREY, codes)
+    return RegionsOfInterest(
+        parcellation, voxels, region, structure, anatomy.tissue[at] == GREY, codes
+    )
