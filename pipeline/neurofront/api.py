@@ -2,20 +2,18 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from neurofront.config.adapt import ISOTROPIC, adapted
 from neurofront.config.limits import check_limits
 from neurofront.config.schema import ReceivedTreatment, Scenario, Subject, TracerScale, Visit
-from neurofront.config.sections.problems import Refusal, first_problem
+from neurofront.config.sections.problems import as_input_error, dotted
 from neurofront.config.sections.visits import check_tracers
 from neurofront.errors import InputError
 from neurofront.forecasting.brain import Brain
@@ -77,12 +75,12 @@ class Model:
         anatomy: Mapping[str, np.ndarray] | None = None,
         tracers: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        with _explained("scenario"):
+        with as_input_error(dotted, "scenario"):
             settings = Scenario.model_validate({"preset": "tau", "fit": {}, **(scenario or {})})
-        check_limits(settings, False, lambda key: ".".join(map(str, ("scenario", *key))))
-        with _explained("tracers"):
+        check_limits(settings, False)
+        with as_input_error(dotted, "tracers"):
             self._tracers = {k: TracerScale.model_validate(v) for k, v in (tracers or {}).items()}
-        with _explained():
+        with as_input_error(dotted):
             check_tracers(self._tracers)
         given, self._tracer = anatomy or {}, tracer
         is_isotropic = settings.needs_fibres and "fibres" not in given
@@ -211,7 +209,7 @@ class Model:
             return scenario
         ahead = np.ravel(years).tolist()
         changes = {"forecast": ahead, "years": max([scenario.years, *ahead])}
-        with _explained("years"):
+        with as_input_error(dotted, "years"):
             return Scenario.model_validate(scenario.model_dump(exclude_none=True) | changes)
 
     def _visit(self, scan: ScanValues, known: Mapping[str, Any]) -> Visit:
@@ -219,7 +217,7 @@ class Model:
         regions = {str(key): value for key, value in named if not pd.isna(value)}
         settings = {"tracer": self._tracer, **known}
         kind = "suvr" if settings["tracer"] else "concentration"
-        with _explained("visits"):
+        with as_input_error(dotted, "visits"):
             return Visit.model_validate({kind: {"regions": regions}, **settings})
 
     def _read(self, scan: Scan, given: Sequence[ScanValues]) -> Reading:
@@ -236,7 +234,7 @@ class Model:
         treatment: Mapping[str, Any] | None,
         scenario: Scenario,
     ) -> Person:
-        with _explained("treatment"):
+        with as_input_error(dotted, "treatment"):
             received = treatment and ReceivedTreatment.model_validate(treatment)
         visits = tuple(map(self._visit, scans, known))
         subject = Subject(anatomy="template", visits=visits, treatment=received or None)
@@ -333,13 +331,3 @@ def _rows_by_subject(scans: pd.DataFrame) -> dict[Any, tuple[list[Any], list[dic
         values.append(row)
         others.append(known)
     return found
-
-
-@contextmanager
-def _explained(*key: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValidationError, Refusal) as error:
-        problem = first_problem(error) if isinstance(error, ValidationError) else error
-        where = ".".join(map(str, (*key, *problem.key)))
-        raise InputError(where, problem.cause, problem.remedy) from error

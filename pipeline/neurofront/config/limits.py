@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from neurofront.config.sections.problems import Key
+from neurofront.config.sections.problems import Key, dotted
 from neurofront.config.sections.scenario import Scenario
 from neurofront.errors import InputError
 
@@ -12,12 +12,12 @@ MAX_FORECAST_YEARS = 2_000
 MAX_FORECAST_MAPS = 200  # each is a volume of forecast.nii.gz
 
 
-def _dotted(key: Key) -> str:
-    return ".".join(map(str, ("scenario", *key)))
+def _under_scenario(key: Key) -> str:
+    return dotted(("scenario", *key))
 
 
 def check_limits(
-    scenario: Scenario, maps: bool = False, where: Callable[[Key], str] = _dotted
+    scenario: Scenario, maps: bool = False, where: Callable[[Key], str] = _under_scenario
 ) -> None:
     """Raise InputError for a scenario that could not finish.
 

@@ -2,20 +2,19 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
 from neurofront.config.adapt import is_isotropic
 from neurofront.config.cohort import enrol
 from neurofront.config.limits import check_limits
 from neurofront.config.names import check_name, folded
-from neurofront.config.sections.problems import Key, Refusal, first_problem
+from neurofront.config.sections.problems import Key, Refusal, as_input_error
 from neurofront.config.sections.scenario import Scenario
 from neurofront.config.sections.subject import Subject
 from neurofront.config.sections.values import Section, files_of, locate
@@ -82,7 +81,7 @@ def load_config(path: Path | str, folder: Path | None = None) -> Config:
     """
     document = read_document(Path(os.path.expanduser(path)))
     context = {"folder": folder or document.path.absolute().parent}
-    with _explained(document):
+    with as_input_error(document.where):
         outline = Outline.model_validate(document.content or {}, context=context)
         check_tracers(outline.tracers)
     listed = _named(document, "subjects", outline.subjects or {})
@@ -94,7 +93,7 @@ def load_config(path: Path | str, folder: Path | None = None) -> Config:
         if name in enrolled and isinstance(value := value or {}, dict):
             has_own = any(value.get(kind) for kind in ("labels", "t1", "mesh"))
             value = value if has_own else value | {"anatomy": value.get("anatomy") or "template"}
-        with _explained(document, "subjects", key):
+        with as_input_error(document.where, "subjects", key):
             subjects[name] = Subject.model_validate(value or {}, context=context)
     on_template = Subject.model_validate({"anatomy": "template"})
     for name, rows in enrolled.items():
@@ -106,7 +105,7 @@ def load_config(path: Path | str, folder: Path | None = None) -> Config:
         raise InputError(document.where(("subjects",)), cause, "Add a subject, or a `cohort`.")
     has_own_anatomy, runs = any(not subject.anatomy for subject in subjects.values()), 0
     for name, (key, value) in _named(document, "scenarios", outline.scenarios or {}).items():
-        with _explained(document, "scenarios", key):
+        with as_input_error(document.where, "scenarios", key):
             sweeps[name] = expand_sweep(value or {}, context)
             if _learns(sweeps[name][0].scenario) and _TOP_LEVEL.fullmatch(name):
                 cause = "learns a population, whose folder would take a name that the results use"
@@ -212,16 +211,6 @@ def _protect_inputs(config: Config, outline: Outline, listed: list[Subject]) -> 
                     raise InputError(path, "is an input, and lies where results go", remedy)
 
 
-@contextmanager
-def _explained(document: Document, *key: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValidationError, Refusal) as error:
-        problem = first_problem(error) if isinstance(error, ValidationError) else error
-        where = document.where((*key, *problem.key))
-        raise InputError(where, problem.cause, problem.remedy) from error
-
-
 def _named(document: Document, section: str, entries: Any) -> dict[str, tuple[str, Any]]:
     """Each entry's key and value, by the name that its folder takes."""
     if not isinstance(entries, dict):
@@ -231,7 +220,7 @@ def _named(document: Document, section: str, entries: Any) -> dict[str, tuple[st
     seen: dict[str, str] = {}
     for key, value in entries.items():
         name = key.removeprefix("sub-") if section == "subjects" else key
-        with _explained(document, section, key):
+        with as_input_error(document.where, section, key):
             check_name(name, _TAKEN if section == "scenarios" else ())
             twin = seen.setdefault(folded(name), key)
             if twin != key:

@@ -10,7 +10,7 @@ _SPECIAL = re.compile(r"[/\\{}]|<\w+>")  # separators, and Snakemake's placehold
 
 
 def folded(name: str) -> str:
-    """What a file system may take it for."""
+    """The name as a file system that ignores case and Unicode form would compare it."""
     return unicodedata.normalize("NFC", name).casefold()
 
 

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from neurofront.config.schema import Scenario
 from neurofront.imaging.anatomy.tissue import Anatomy
+from neurofront.imaging.io.grid import load_saved
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.steps import agglomerate_by_tissue
 from neurofront.regions.parcellation import Parcellation
@@ -43,7 +44,7 @@ class Brain:
         return VoxelGrid(self.rois, self.anatomy.affine)
 
     def memoised(self, key: Any, make: Callable[[], Any]) -> Any:
-        """What `make` returns, made once for as long as the key stays in use."""
+        """The result of `make`, which is cached under `key`. The least recently used is dropped."""
         self._memo[key] = self._memo.pop(key) if key in self._memo else make()
         if len(self._memo) > _MOST_KEPT:
             del self._memo[next(iter(self._memo))]
@@ -55,7 +56,12 @@ class Brain:
 
     @cached_property
     def voxels_to_cells(self) -> csr_array:
-        """(cells, voxels): takes a value for each cell from one for each voxel."""
+        """(cells, voxels): averages values at the domain's voxels over each cell.
+
+        `simulation.coefficients.cell_means` does so for a whole image. The two differ in a cell
+        with no voxel of its own tissue: that takes the image's voxel at the cell's centre, and this
+        the voxels that the cell holds, or else the domain's nearest.
+        """
         domain, cell = self.domain, self.domain.voxel_cell
         alike = self.anatomy.tissue[tuple(domain.voxels.T)] == domain.tissue[cell]
         pairs = cell, np.arange(len(cell))
@@ -86,7 +92,7 @@ class Brain:
         return image[tuple(self.domain.voxels.T)], warnings
 
     def growth(self, interpolation: Interpolation | None) -> np.ndarray:
-        """Each cell's factor on alpha. Interpolated tissue takes that of its source."""
+        """Each cell's factor on alpha. Tissue outside the regions takes the nearest region's."""
         given = self.vulnerability[0]
         factor = np.nan_to_num(given, nan=1.0)
         if interpolation is not None:
@@ -94,9 +100,18 @@ class Brain:
             factor *= ~interpolation.spared
         return self.voxels_to_cells @ factor
 
+    @cached_property
+    def _fibre_image(self) -> np.ndarray:
+        """Read once, because a fit may take many solves. It is empty if the model uses none."""
+        if not isinstance(self.fibres, Path):
+            return self.fibres
+        if not self.scenario.needs_fibres:
+            return np.zeros(0)
+        return load_saved(self.fibres / "fibres.nii.gz").data
+
     def case(self, state: FittedState, scenario: Scenario | None = None) -> Case:
-        settings = scenario or self.scenario
-        return build_case(settings, self.domain, self.anatomy, self.fibres, state, self.regions)
+        settings, fibres = scenario or self.scenario, self._fibre_image
+        return build_case(settings, self.domain, self.anatomy, fibres, state, self.regions)
 
     def solve(
         self, state: FittedState, years: Sequence[float], dt: float | None = None
@@ -120,13 +135,13 @@ class Brain:
 
 
 def least_concentration(scenario: Scenario) -> float:
-    """Too low to turn anything positive by itself, even in a brain that is twice as fast."""
+    """The floor of a start, too low to turn positive even if growth is twice as fast."""
     alpha = max(scenario.model.alpha.grey, scenario.model.alpha.white)
     return scenario.initial.floor or float(1e-3 * np.exp(-min(2 * alpha * scenario.years, 500)))
 
 
 def plain_state(start: np.ndarray, growth: np.ndarray, scenario: Scenario) -> FittedState:
-    """From a concentration and a factor on alpha in each cell, at the scenario's other rates."""
+    """A state with this start and factor on alpha in each cell, and the scenario's other rates."""
     floor = least_concentration(scenario)
     return FittedState(np.clip(start, floor, 1), growth, 1.0, {"floor": floor, "warnings": []})
 
@@ -134,5 +149,6 @@ def plain_state(start: np.ndarray, growth: np.ndarray, scenario: Scenario) -> Fi
 def averaging(
     weight: np.ndarray, row: np.ndarray, column: np.ndarray, shape: tuple[int, int]
 ) -> csr_array:
+    """A sparse matrix in which each row takes the weighted mean of its columns."""
     total = np.bincount(row, weight, shape[0])
     return csr_array((weight / total[row], (row, column)), shape=shape)

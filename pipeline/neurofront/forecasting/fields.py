@@ -45,8 +45,7 @@ def field_at(
     Within regions it follows the scan's image, or else the cells of a full solve to that scan.
     """
     reading, interpolation = person.readings[scan], interpolation_for(brain, person)
-    if reading.image is not None and reading.scan.scale is None:
-        image = np.clip(np.nan_to_num(reading.image), 0, 1)
+    if (image := reading.concentration_image) is not None:
         return interpolation.rescaled(image, state) if scan else image
     if reading.image is None and solved is not None and scan:
         return interpolation.rescaled(solved[brain.domain.voxel_cell], state)
@@ -56,7 +55,7 @@ def field_at(
 def make_fitted_state(
     brain: Brain, person: Person, fields: np.ndarray, rates: Rates, equation: RegionalEquation
 ) -> FittedState:
-    """A solve from the last of `fields` (scans, voxels), at one row of rates."""
+    """The state that solves on from the last of `fields` (scans, voxels), at one row of rates."""
     interpolation, scenario = interpolation_for(brain, person), person.scenario
     cells = np.clip(fields @ brain.voxels_to_cells.T, least_concentration(scenario), 1).astype("f4")
     factor = brain.growth(None if person.series.exact_start else interpolation)
@@ -124,8 +123,8 @@ def fit_with_full_solves(
 def simulate(brain: Brain, start: Reading, years: list[float]) -> tuple[np.ndarray, list[str]]:
     """The concentration (years, regions) from one scan at the scenario's rates, and warnings."""
     scenario = brain.scenario.model_copy(update={"years": max(years)})
-    if start.image is not None and start.scan.scale is None:
-        field, growth = np.clip(np.nan_to_num(start.image), 0, 1), brain.growth(None)
+    if (field := start.concentration_image) is not None:
+        growth = brain.growth(None)
     else:
         chosen = np.flatnonzero(np.isfinite(start.values) | brain.rois.on_target)
         interpolation = brain.interpolation(chosen)
@@ -134,7 +133,7 @@ def simulate(brain: Brain, start: Reading, years: list[float]) -> tuple[np.ndarr
         growth = brain.growth(interpolation)
     state = plain_state(brain.voxels_to_cells @ field, growth, scenario)
     if treatment := scenario.treatment:
-        state = replace(state, treatments=np.array([[*treatment.period, treatment.clearance]]))
+        state = replace(state, treatments=np.array([treatment.course]))
     cells, warnings = brain.solve(state, years)
     if scenario.model.capacity == "amyloid":
         warnings.append("A simulation has no amyloid visit, so its capacity is 1.")
@@ -142,6 +141,6 @@ def simulate(brain: Brain, start: Reading, years: list[float]) -> tuple[np.ndarr
 
 
 def _uptake(brain: Brain, reading: Reading) -> np.ndarray | None:
-    """An image's voxels on the scale of the concentration."""
+    """A scan's image rescaled from SUVR to concentration, or None for a table."""
     floor, ceiling = (level[brain.rois.region] for level in (reading.floor, reading.ceiling))
     return None if reading.image is None else (reading.image - floor) / (ceiling - floor)

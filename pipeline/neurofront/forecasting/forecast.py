@@ -29,6 +29,8 @@ _SAME_YEAR = 1e-6
 
 @dataclass(frozen=True)
 class SubjectFit:
+    """One person's posterior, with everything that it was computed from."""
+
     brain: Brain
     person: Person
     population: Population
@@ -38,7 +40,7 @@ class SubjectFit:
     began: float
 
     def state(self, years: np.ndarray, estimate: np.ndarray) -> tuple[FittedState, np.ndarray]:
-        """What polyfk solves, from the regional `estimate` (years, regions); and its first voxels.
+        """The state for polyfk, from the regional `estimate` (years, regions), and its voxels.
 
         It begins at the latest scan before the scenario's end.
         """
@@ -68,7 +70,11 @@ def fit_subject(brain: Brain, person: Person, given: Population | None = None) -
 def make_forecast(
     fitted: SubjectFit, seeded: Sequence[SeedPatterns] = (), maps: bool = False
 ) -> Forecast:
-    """Where `maps` will be solved anyway, a forecast that is long enough for fronts is too."""
+    """Predict from a fit, and add the baselines, the diagnostics and the ranked origins.
+
+    If `maps` will be solved anyway, a forecast that is long enough for fronts to form is corrected
+    by a full solve.
+    """
     brain, person, posterior = fitted.brain, fitted.person, fitted.posterior
     scenario, seen, series, first = (
         person.scenario,

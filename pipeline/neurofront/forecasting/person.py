@@ -42,11 +42,11 @@ class Person:
 
     @property
     def forecast_equation(self) -> RegionalEquation:
-        """The series' equation, with the scenario's what-if."""
+        """The fitted equation, with the scenario's hypothetical treatment added."""
         equation, treatment = self.series.equation, self.scenario.treatment
         if treatment is None:
             return equation
-        what_if = TreatmentCourse(*treatment.period, treatment.clearance, received=False)
+        what_if = TreatmentCourse(*treatment.course, received=False)
         return replace(equation, courses=(*equation.courses, what_if))
 
 
@@ -58,12 +58,12 @@ def read_person(
     read: Callable[[Scan], Reading],
     setup: Path | None = None,
 ) -> Person:
-    """`setup` is a stored reduction of the brain, and `read` opens a scan."""
+    """Read a subject's scans with `read`. `setup` is the file of the brain's stored reduction."""
     readings, fit = list(map(read, choose_scans(subject, scenario, tracers))), scenario.fit or Fit()
     first, rates = readings[0], scenario.fit.rates if scenario.fit else ()
     count = max(len(readings) - bool(fit.hold_out), 1) if rates else 1
     seen = observe(readings, count, brain.rois)
-    is_exact = first.image is not None and first.scan.scale is None
+    is_exact = first.concentration_image is not None
     reduction = reduction_of(brain, seen.chosen, not is_exact, setup)
     equation, warnings = reduction.equation, [*reduction.notes["warnings"], *seen.warnings]
     if received := subject.treatment:
@@ -115,7 +115,10 @@ def _with_capacity(
 
 
 def learn(people: Iterable[Person], progress: Callable[[float], None] | None = None) -> Population:
-    """From those whose scans are of the commonest protein and unit. No image is kept."""
+    """Learn a population from the people whose scans have the commonest protein and unit.
+
+    Only their regional series are kept, so their images need not fit in memory together.
+    """
     kinds: dict[tuple[str | None, bool], tuple[Population, list[Series], set[str]]] = {}
     for person in people:
         kind = person.protein, person.series.is_suvr

@@ -64,7 +64,7 @@ class Reduction:
 def reduction_of(
     brain: Brain, chosen: np.ndarray, spares: bool = True, stored: Path | None = None
 ) -> Reduction:
-    """Made once for each brain and set of regions. A `stored` one is used if it has those."""
+    """The reduction to the `chosen` regions, cached. A `stored` one is used if it has them."""
 
     def make() -> Reduction:
         known = Reduction.load(stored) if stored and spares else None

@@ -34,6 +34,8 @@ _FEWEST_REGIONS = 6
 
 @dataclass(frozen=True)
 class SeedPatterns:
+    """The regional concentrations over time, after seeding each candidate origin."""
+
     seeds: np.ndarray  # (seeds,): the code of each one's left region
     times: np.ndarray  # (times,)
     patterns: np.ndarray  # (seeds, times, regions), for all of the regions of interest
@@ -97,7 +99,7 @@ def solve_seeds(
 def rank_seeds(
     parts: Sequence[SeedPatterns], rois: RegionsOfInterest, concentration: np.ndarray
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """The rows of seeds.tsv, and sentences on them, for a value or NaN in each region."""
+    """Rank the origins for a scan's regional concentrations: seeds.tsv's rows, and remarks."""
     seen = np.isfinite(concentration)
     if seen.sum() < _FEWEST_REGIONS:
         cause = f"`seed` compares patterns, and the visit has only {seen.sum()} regions"

@@ -49,7 +49,7 @@ def open_person(
 def write_setup(
     subject: Subject, folder: Path, scenario: Scenario, domain_path: Path, path: Path
 ) -> None:
-    """The regional equation for scans of the cortex. Subjects on the template share one."""
+    """Store the regional equation for scans of the cortex. Subjects on the template share one."""
     brain = open_brain(folder, subject.atlas, scenario, domain_path)
     on_target = brain.rois.on_target
     reduction_of(brain, np.flatnonzero(on_target | ~on_target.any())).save(path)

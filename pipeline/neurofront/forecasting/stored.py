@@ -38,9 +38,7 @@ class Forecast:
     voxel_region: np.ndarray  # (voxels,): an index into `codes`, or -1
     notes: dict[str, Any]
     # Since version 2.
-    probability: np.ndarray = field(
-        default_factory=_absent
-    )  # (regions,): positive at the latest scan
+    probability: np.ndarray = field(default_factory=_absent)  # (regions,): positive at `latest`
     last_scan: np.ndarray = field(default_factory=_absent)  # (years, regions)
     mixed_model: np.ndarray = field(default_factory=_absent)
     untreated: np.ndarray = field(default_factory=_absent)

@@ -78,7 +78,7 @@ def _within_region_bias(start: np.ndarray, nearness: np.ndarray) -> float:
 
 
 def misfit_warnings(posterior: Posterior, scans: list[str]) -> list[str]:
-    """Sentences on what the equation and the usual noise do not explain, with the scans' names."""
+    """Warnings on what the equation and the usual noise do not explain. `scans` are their names."""
     series, found = posterior.likelihood.series, {}
     falls = (
         f"The signal falls {{}}, which contradicts the model. {_FOLLOWS} Check for a treatment "

@@ -87,7 +87,7 @@ def learn_population(
 
 
 class _Means:
-    """Those of the regional effects, of each class's source and growth, and of the other rates."""
+    """Estimates the means of the regional effects, of each class's source, and of the rates."""
 
     def __init__(self, cohort: Sequence[Series], usual: Population) -> None:
         self.names = tuple(dict.fromkeys(name for series in cohort for name in series.names))
@@ -99,7 +99,7 @@ class _Means:
         widest = max(range(len(cohort)), key=lambda k: len(self.places[k]))
         correlation = np.eye(count)
         correlation[np.ix_(*[self.places[widest]] * 2)] = mean_correlation(cohort[widest])
-        # The mean of a pattern would only stand in for the classes' burden or growth.
+        # Patterns are centred, since their mean is confounded with the classes' burden or growth.
         centring = np.eye(count) - 1 / count
         centred = centring @ correlation @ centring
         blocks = [
@@ -184,7 +184,7 @@ class _Means:
 
 
 class _Variances:
-    """The squares that the cohort shows of each random effect, and those that were expected."""
+    """Accumulates each random effect's observed and expected sums of squares over the cohort."""
 
     def __init__(self, regions: int) -> None:
         self._squares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
@@ -217,8 +217,8 @@ class _Variances:
             key: float(pooled(np.array(value), usual.sd[key], self._squares[key], _PRIOR_WEIGHT))
             for key, value in old.sd.items()
         }
-        # Loss does not last, so what it took from the growth would be lost to the forecast. The
-        # start's SD only fills the gaps between the classes, whose shares are learnt.
+        # These are not learnt. A learnt loss would absorb variance of the growth, which forecasts
+        # need, and the start's SD only fills the gaps between the classes, whose shares are learnt.
         sd |= {key: usual.sd[key] for key in _ASSUMED}
         seen, expected = np.maximum(self._regional, 0)
         relative = np.array([seen * (expected.sum() + 1) / (seen.sum() + 1), expected])

@@ -16,7 +16,15 @@ _STEP = 1e-6  # of finite differences
 
 
 class Likelihood:
-    """Latent variables are a vector, or rows of them, in which `at` gives each one's place."""
+    """Predicts a person's scans from their latent variables, with the derivatives.
+
+    The latent variables are a vector, or rows of vectors, and `at` gives each one's slice:
+
+    `start` is the concentration at the first scan, and `uneven` the regional random effect on
+    growth. Then come the factors on the rates, and a steady `source`. `loss` and `onset` are sudden
+    changes between two scans. `healthy` is the level without protein, `drift` its change a year,
+    and `shift` the error of a whole scan.
+    """
 
     def __init__(self, series: Series, onset_pattern: np.ndarray) -> None:
         self.series, self.onset_pattern = series, onset_pattern
@@ -40,7 +48,7 @@ class Likelihood:
         return Rates(growth, transport, connectome, clearance, latent[:, self.at["source"].start])
 
     def advance(self, c: np.ndarray, rates: Rates, begin: float, end: float) -> np.ndarray:
-        """What lies below the healthy level or above the ceiling stays as it is."""
+        """Advance the part of `c` within [0, 1]. Any part outside that is carried unchanged."""
         inside = np.clip(c, 0, 1)
         return c - inside + self.series.equation.advance(inside, rates, begin, end)
 
@@ -72,7 +80,7 @@ class Likelihood:
         return self.series.floor + self.unit * change
 
     def noise_scale(self, level: np.ndarray) -> np.ndarray:
-        """An SUVR's errors are in proportion to it."""
+        """The factor on the noise at this level: an SUVR's errors are proportional to it."""
         return np.maximum(level, 0.3) if self.series.is_suvr else np.ones_like(level)
 
     def linearise(self, latent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -88,9 +96,9 @@ class Likelihood:
         jacobian[:, : self._dynamic] = slopes[scan, :, region] * series.span[region, None]
         jacobian[value, at["healthy"].start + region] = self.unit[region]
         jacobian[value, at["drift"].start + region] = self.unit[region] * series.years[scan]
-        # The scan's mean stands in for each value, or a shift would pass for part of its pattern.
+        # A shift scales with the scan's mean, or it could be mistaken for a regional pattern.
         jacobian[value, at["shift"].start + scan] = mean = self._scan_means(scale)
-        # The noise goes with the scan's own mean, so that it is alike under every explanation.
+        # The noise scales with the observed mean, so that competing fits have the same noise.
         noise = scale / mean * self._scan_means(self.noise_scale(self.observed))
         return level + scale * latent[at["shift"]][scan], jacobian, noise
 

@@ -88,7 +88,7 @@ class Population:
 
 @cache
 def built_in(protein: str | None, is_suvr: bool, spread: float = 0.0) -> Population:
-    """Assumptions, apart from `spread`. Levels and noise are shares of the SUVR."""
+    """The assumed population, for when none is learnt. Levels and noise are shares of the SUVR."""
 
     def effect(name: str, regional: float, whole: float) -> dict[str, float]:
         shares = zip(SPATIAL, (0.5, 0.25, 0.25), strict=True)

@@ -76,7 +76,7 @@ class Posterior:
         return self.prior_covariance - explained.T @ explained
 
     def of_scan(self, scan: int, regional: np.ndarray) -> np.ndarray:
-        """A part of the regional noise's covariance, for the values of one scan."""
+        """One scan's noise covariance, from a `regional` covariance that is not yet scaled."""
         rows = self._rows[scan]
         region, scale = self.likelihood.region[rows], self.noise_scale[rows]
         if len(region) < len(regional):
@@ -124,19 +124,19 @@ class Posterior:
             np.vdot(self.scan_information(k)[1], n) for k, n in enumerate(self._noise)
         )
         odds = sum(event.log_odds for event in estimate.events)
-        # To take a treatment for an error is worse than the reverse.
+        # Penalise a shift that explains away a large fall, which is more likely a treatment.
         shifts = self.mean[self.likelihood.at["shift"]]
         odds -= 10 * (max(shifts[0], -shifts[-1]) > _LARGEST_FALL_BY_SHIFT)
         return float(np.log(self._whiten.diagonal()).sum() - squared / 2 + odds)
 
     def candidate_events(self) -> list[Event]:
-        """Of each kind, the likeliest new event, if the linear model hints at it."""
+        """The likeliest new event of each kind, if the linearised model gives it enough odds."""
         best: dict[str, tuple[float, Event]] = {}
         for event in self.prior.events:
             score, white = self.score[event.latent], self.whitened_jacobian[:, event.latent]
             gain = 1 + event.sd**2 * (white @ white)
             odds = ((score * event.sd) ** 2 / gain - np.log(gain)) / 2 + event.log_odds
-            # One event explains a scan, and one a trend.
+            # Each scan has at most one event, and so has the whole series.
             is_new = all(event.scan != other.scan for other in self.estimate.events)
             is_new &= event.sign * score >= 0
             if is_new and odds > best.get(event.kind, [_CANDIDATE_LOG_ODDS])[0]:
@@ -144,7 +144,7 @@ class Posterior:
         return [event for _, event in best.values()]
 
     def next_estimate(self) -> tuple[Estimate, bool]:
-        """The next estimate, and whether it is nearly this one."""
+        """One Gauss-Newton step with updated variance factors, and whether it has converged."""
         old, at = self.estimate, self.likelihood.at
         factors, target, first = {}, self.mean.copy(), self._rows[0]
         at_first = (
@@ -190,14 +190,15 @@ class Posterior:
 def sums_of_squares(
     score: np.ndarray, information: np.ndarray, variance: np.ndarray
 ) -> tuple[float, float]:
-    """The squares that the scans show of a random effect, and those that they are expected to."""
+    """A random effect's observed and expected sums of squares. Their ratio updates its variance."""
     return float(score @ variance @ score), float(np.vdot(information, variance))
 
 
 def fit_person(prior: Prior) -> Posterior:
+    """Fit one person, and add rare events for as long as each raises the marginal likelihood."""
     if len(prior.scan_noise) == 1:
         return converge(prior, Estimate(prior.mean))
-    # Events are first sought before heavy tails have had the time to explain them away.
+    # Events are sought after two steps, before the variance factors grow and absorb them.
     early = converge(prior, Estimate(prior.mean), steps=2)
     best, candidates = converge(prior, early.next_estimate()[0]), early.candidate_events()
     noise_deficit = max(1 - float(np.mean(best.whitened_residual**2)), 0)
@@ -211,13 +212,14 @@ def fit_person(prior: Prior) -> Posterior:
 
 
 def converge(prior: Prior, estimate: Estimate, steps: int = _MOST_STEPS) -> Posterior:
+    """Iterate from `estimate` until it converges, for at most `steps` linearisations."""
     before = np.zeros(len(prior.mean))
     for _ in range(steps - 1):
         following, converged = (posterior := Posterior(prior, estimate)).next_estimate()
         if converged:
             return posterior
         step = following.latent - estimate.latent
-        # A step that undoes the last is shortened to where the two would meet.
+        # Damp oscillation: a step that reverses the last one is shortened.
         undone = -(step @ before) / max(before @ before, 1e-30)
         before = step / (1 + min(max(undone, 0), 3))
         estimate = replace(following, latent=estimate.latent + before)

@@ -13,8 +13,8 @@ from neurofront.inference.regional_equation import RegionalEquation
 DRAWS = 200
 LEVELS = (0.05, 0.95)  # every interval holds 90%
 Z = 1.6448536  # in a normal distribution's SDs
-# Over so many years a person's source returns to the population's, by a factor of e. One that is
-# far beyond the usual has seeded the brain, and growth then takes over.
+# The time constants with which a person's source returns to the population's mean. One that is so
+# large as to be an event returns sooner: it has seeded the brain, and growth then takes over.
 _SOURCE_YEARS, _EVENT_YEARS = 4.0, 0.5
 _UNSTEADY_LOSS = 0.15  # the SD over a year, for somebody whose scans have left the equation
 
@@ -37,7 +37,11 @@ def predict(
     equation: RegionalEquation | None = None,
     draws: int = DRAWS,
 ) -> Prediction:
-    """`weights` are the composite's. Another `equation` asks what else would have happened."""
+    """The estimate and the interval at each of `years`, by region and for the composite.
+
+    `weights` define the composite. Another `equation` gives a counterfactual, such as the course
+    without a treatment.
+    """
     likelihood, prior = posterior.likelihood, posterior.prior
     if equation is not None:
         series = replace(likelihood.series, equation=equation)

@@ -22,7 +22,7 @@ _MEAN_SHARES = np.array([0.3, 0.4, 0.3])  # of the variance of a regional mean, 
 
 
 class Component(NamedTuple):
-    """A part of the covariance of some latent variables."""
+    """One term of the prior's covariance. It follows Student's t with `df` degrees of freedom."""
 
     at: slice
     parts: dict[str, np.ndarray]  # by the key of its SD in the population; "" if it has none
@@ -41,7 +41,7 @@ class Event(NamedTuple):
 
     @property
     def log_odds(self) -> float:
-        """Half of a normal distribution is twice as dense as the whole."""
+        """An event with a fixed sign is half-normal, so its density is doubled."""
         return float(np.log(self.probability * (1 + abs(self.sign))))
 
 
@@ -59,7 +59,7 @@ class Prior:
     shift_sd: float
 
     def covariance(self, factors: dict[int, float]) -> np.ndarray:
-        """With these factors on its components, by their places."""
+        """The prior's covariance, with each component scaled by the factor at its index."""
         variance = np.zeros((self.likelihood.size,) * 2)
         for k, (at, parts, _) in enumerate(self.components):
             variance[at, at] += factors.get(k, 1.0) * total(parts)
@@ -67,6 +67,7 @@ class Prior:
 
 
 def make_prior(series: Series, population: Population) -> Prior:
+    """The prior of one person's latent variables. The first scan chooses the class of burden."""
     sd, names, count = population.sd, series.names, len(series.names)
     means = {name: population.regional(name, names, 0.0) for name in REGIONAL_MEANS}
     levels = expit(logit(BURDENS)[:, None] + means["start"])

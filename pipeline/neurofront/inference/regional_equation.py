@@ -37,14 +37,14 @@ class TreatmentCourse(NamedTuple):
 
 @dataclass(frozen=True)
 class Propagator:
-    """What diffusion for any time makes of regional means, as a Chebyshev series."""
+    """Maps regional means to those after diffusion, as a Chebyshev series in the time."""
 
     series: np.ndarray  # (terms * regions, outputs)
     time_scale: float  # in years
 
     @staticmethod
     def times(time_scale: float) -> np.ndarray:
-        """Those at which `from_matrices` needs the matrices."""
+        """The times at which `from_matrices` needs the matrices."""
         x = (chebpts2(TERMS) + 1) / 2 * _LARGEST_X
         return time_scale * x**2 / (1 - x**2)
 

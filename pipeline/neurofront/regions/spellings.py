@@ -90,7 +90,7 @@ class Spellings:
         return not stem or is_not_uptake(key) or is_summary(key) or bool(_NO_REGION.fullmatch(stem))
 
     def suggestion(self, key: str) -> str | None:
-        """The region that an unmatched key may be a slip for."""
+        """The name of the region that an unmatched key may be a misspelling of."""
         if code_in(key) is not None or self.freesurfer(key):
             return None
         side, stem = side_and_stem(key)

@@ -60,13 +60,13 @@ def match_values(
 def regional_values(
     given: Values, regions: Parcellation, where: object, suvr: bool = False
 ) -> tuple[dict[int, float], list[str]]:
-    """By code, with warnings."""
+    """A table's values by the codes of their regions, and warnings."""
     named = match_values(given, regions, where, Wanted(suvr))
     return {code: named.values[key] for code, key in named.matching.keys.items()}, named.warnings
 
 
 def place_image(given: Values, anatomy: Anatomy) -> tuple[np.ndarray, list[str]]:
-    """On the anatomy's grid, by its header, and NaN where it has no value; with warnings."""
+    """Resample an image to the anatomy's grid, with NaN where it has no value; and warnings."""
     assert given.file is not None
     volume, warnings = read_image(given.file)
     placed, gaps = place_volume(given.file, volume, anatomy)

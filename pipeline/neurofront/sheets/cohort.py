@@ -87,7 +87,7 @@ def read_cohort(
     year: str | None,
     tracer_column: str | None = None,
 ) -> dict[str, CohortSubject]:
-    """Each ID's scans. The arguments name columns; one headed `tracer` is read unasked."""
+    """Each ID's scans. The arguments name columns, and one headed `tracer` is always read."""
     layout = Layout(subject, "year" if year else "date", year or date, tracer_column)
     return find_scans(open_cohort(path, layout), layout, Wanted(suvr=True)).subjects
 

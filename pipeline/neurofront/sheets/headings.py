@@ -139,7 +139,7 @@ def is_not_uptake(heading: str, records: bool = True) -> bool:
 
 
 def nearest_name(name: str, choices: Iterable[str]) -> str | None:
-    """The choice that a name may be a slip for, which is never on the other side."""
+    """The choice that a name may be a misspelling of. It is never of the other hemisphere."""
     side = side_and_stem(name)[0]
     by_spelling = {plain(each): each for each in choices if side * side_and_stem(each)[0] >= 0}
     close = difflib.get_close_matches(plain(name), by_spelling, n=1, cutoff=0.7)

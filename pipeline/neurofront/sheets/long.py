@@ -38,7 +38,7 @@ def side_column(sheet: Sheet) -> int | None:
 
 
 def number_share(sheet: Sheet, place: int) -> float:
-    """Of a column's filled cells."""
+    """The share of a column's filled cells that are numbers."""
     cells = [row.cells[place] for row in sheet.rows[:_SAMPLE] if not is_missing(row.cells[place])]
     return sum(map(is_number, cells)) / max(len(cells), 1)
 
@@ -71,7 +71,7 @@ def is_left_and_right(headings: list[str]) -> bool:
 
 
 def reference_columns(sheet: Sheet, scan: Collection[int] = ()) -> list[int]:
-    """Those that give a reference region's uptake, once for each scan that `scan` tells apart."""
+    """The columns that give a reference region's uptake, with one value for each scan."""
 
     def count(places: Collection[int]) -> int:
         return len({tuple(row.cells[place] for place in places) for row in sheet.rows})
@@ -100,7 +100,7 @@ def _is_record(sheet: Sheet, place: int) -> bool:
 
 
 def describing_columns(sheet: Sheet) -> list[int]:
-    """Those that name each row's reference region or correction, and hold no values."""
+    """The columns that name each row's reference region or correction, and hold no values."""
     return [
         place
         for place, heading in enumerate(sheet.header)

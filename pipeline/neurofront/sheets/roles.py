@@ -25,7 +25,7 @@ _SAMPLE = 200
 
 
 def subject_columns(sheet: Sheet) -> list[str]:
-    """Their headings, with the likeliest first."""
+    """The headings of the columns that may hold the IDs, with the likeliest first."""
     found = [heading for name in _IDS for heading in sheet.header if plain(heading) == name]
     cells = zip(sheet.header, sheet.rows[0].cells, strict=True)
     labels = [heading for heading, cell in cells if OASIS_SESSION.fullmatch(cell)]
@@ -33,7 +33,7 @@ def subject_columns(sheet: Sheet) -> list[str]:
 
 
 def time_columns(sheet: Sheet) -> list[tuple[str, str]]:
-    """The key that would name each, and its heading. Dates come first, and ages last."""
+    """The setting and the heading of each column that may hold times: dates first, ages last."""
     found = []
     for place, heading in enumerate(sheet.header):
         if not heading or names_a_region(heading) or _OF_SOMETHING_ELSE.search(plain(heading)):

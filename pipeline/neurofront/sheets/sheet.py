@@ -136,12 +136,12 @@ def _with_row_names(
 
 
 def is_summary(cell: str) -> bool:
-    """Whether a row that starts so holds the totals or means of the others."""
+    """Whether a row that starts with this cell holds the totals or means of the others."""
     return _SUMMARY.fullmatch(plain(cell)) is not None
 
 
 def find_delimiter(lines: list[str], expect: Collection[str] = ()) -> str:
-    """The one that a `sep=` line declares, or else the one that makes the fullest table."""
+    """The delimiter that a `sep=` line declares, or else the one that makes the fullest table."""
     if declared := re.match(r'"?sep=([^\w"])', lines[0], re.IGNORECASE):
         return declared[1]
 

@@ -72,7 +72,7 @@ class Times:
         return reading.date, None
 
     def gap_warning(self, years: list[float]) -> list[str]:
-        """For one person's times in order, if nothing but the key `year` gives their unit."""
+        """A warning if a person's times do not look like years, where no heading gives the unit."""
         heading = "" if self.place is None else self.sheet.header[self.place]
         is_stated = self.unit != "years" or unit_in(heading) or "age" in words(heading)
         if is_stated or not years[1:] or (years[-1] - years[0]) / (len(years) - 1) < 6:

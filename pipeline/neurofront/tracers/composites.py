@@ -19,7 +19,7 @@ class Composite:
 
     @property
     def codes(self) -> frozenset[int]:
-        """Of either atlas: they use different numbers for the cortex."""
+        """Its regions' codes in both atlases, Desikan's and Destrieux's, which do not overlap."""
         return self.desikan | self.destrieux
 
 

@@ -11,7 +11,7 @@ from neurofront.visits.choose import Scan, all_scans, choose_scans, find_scale
 def amyloid_scans(
     subject: Subject, scenario: Scenario, tracers: Mapping[str, TracerScale]
 ) -> list[Scan]:
-    """With their years from the scenario's first visit; none unless it has `capacity: amyloid`."""
+    """The scans, timed from the scenario's first visit; none without `capacity: amyloid`."""
     if scenario.model.capacity != "amyloid":
         return []
     scales = (find_scale(scan.tracer or "", tracers) for scan in all_scans(subject))

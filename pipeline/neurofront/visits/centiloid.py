@@ -57,14 +57,17 @@ class Calibration:
     warnings: list[str] = field(default_factory=list)
 
     def withhold(self, scale: Scale, finding: str, remedy: str) -> None:
-        """Give up the common scale, and say why."""
+        """Report no Centiloid or CenTauRz for this scan, and warn why."""
         self.standard = False
         common = scale.built_in and scale.built_in.scale
         self.warnings.append(f"{finding}{f', so no {common} is given' if common else ''}. {remedy}")
 
 
 def calibrate(scan: Scan, evidence: Evidence) -> Calibration:
-    """Raises InputError where the evidence leaves the values without a meaning."""
+    """Decide how a scan's values are scaled, and whether Centiloid or CenTauRz holds for them.
+
+    Raises InputError where the evidence leaves the values without a meaning.
+    """
     found = Calibration()
     if scan.scale is None:
         found.assumptions.append("The values are concentrations, as the key `concentration` says.")

@@ -105,7 +105,7 @@ def all_scans(subject: Subject) -> list[Scan]:
 def choose_scans(
     subject: Subject, scenario: Scenario, overrides: Mapping[str, TracerScale]
 ) -> list[Scan]:
-    """Those that show the scenario's protein, in order of time."""
+    """The subject's scans that show the scenario's protein, in order of time."""
     shown = [(scan, _shows(scan, overrides)) for scan in all_scans(subject)]
     proteins = {target for _, target in shown if target in ("amyloid", "tau")}
     if scenario.protein is None and len(proteins) > 1:
@@ -128,7 +128,7 @@ def choose_scans(
 def visits_fault(
     subject: Subject, scenario: Scenario, overrides: Mapping[str, TracerScale]
 ) -> InputError | None:
-    """What the configuration and the sidecars alone show to stop a forecast."""
+    """Why a forecast cannot run, as far as the configuration and the sidecars show."""
     try:
         if scenario.initial.visit:
             choose_scans(subject, scenario, overrides)

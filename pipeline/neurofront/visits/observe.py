@@ -25,7 +25,7 @@ class Observations:
 
 
 def observe(readings: Sequence[Reading], read: int, rois: RegionsOfInterest) -> Observations:
-    """Only the first `read` scans choose regions, so that the others can change no forecast."""
+    """Align the readings. Only the first `read` choose regions, so held-out ones change nothing."""
     first, has = readings[0], np.isfinite([reading.values for reading in readings])
     observed = np.asarray(has[:read].any(axis=0))
     for k, reading in enumerate(readings[1:], 1):

@@ -49,6 +49,13 @@ class Reading:
     assumptions: tuple[str, ...] = ()  # sentences on what the values were taken for, and why
 
     @property
+    def concentration_image(self) -> np.ndarray | None:
+        """The voxels within [0, 1], if the scan is an image of concentrations and not of SUVRs."""
+        if self.image is None or self.scan.scale is not None:
+            return None
+        return np.clip(np.nan_to_num(self.image), 0, 1)
+
+    @property
     def concentration(self) -> np.ndarray:
         return (self.values - self.floor) / (self.ceiling - self.floor)
 
@@ -56,7 +63,7 @@ class Reading:
 def read_scan(
     scan: Scan, suvr_path: Path | None, rois: RegionsOfInterest, anatomy: Anatomy
 ) -> Reading:
-    """`suvr_path` is what a raw PET has become."""
+    """Read a raw PET, an image or a table. `suvr_path` is the image made from a raw PET."""
     source = scan.visit.values
     if source is None:
         assert suvr_path is not None
@@ -67,7 +74,7 @@ def read_scan(
 
 
 def image_reading(scan: Scan, image: np.ndarray, rois: RegionsOfInterest) -> Reading:
-    """From an image on the anatomy's grid."""
+    """Read a scan that is already an image on the anatomy's grid."""
     voxels = _at_voxels(scan, image, rois)
     evidence = Evidence(uptake=image_uptake(voxels, rois.structure))
     return _voxel_reading(scan, voxels, rois, evidence, [])

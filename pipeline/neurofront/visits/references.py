@@ -19,14 +19,14 @@ _PLACEHOLDERS = 8  # so many regions at exactly 1 were filled in, and not measur
 
 
 def structures_of(rois: RegionsOfInterest, anatomy: Anatomy) -> np.ndarray:
-    """On the whole grid, since a slice may miss the cerebellum. `rois` adds an atlas's names."""
+    """Each voxel's `Structure` on the whole grid, since a slice may miss the cerebellum."""
     structures = structure(anatomy.labels)
     structures[tuple(rois.voxels.T)] = rois.structure
     return structures
 
 
 def image_uptake(values: np.ndarray, structures: np.ndarray) -> dict[str, float]:
-    """From a value and a `Structure` for each voxel. A part counts if half of it has values."""
+    """The mean in each reference region. A part counts if half of its voxels have values."""
     parts = []
     for part in _PARTS:
         inside = values[structures == part]
@@ -39,7 +39,7 @@ def image_uptake(values: np.ndarray, structures: np.ndarray) -> dict[str, float]
 def table_uptake(
     by_code: Mapping[int, float], rois: RegionsOfInterest, anatomy: Anatomy
 ) -> dict[str, float]:
-    """From a table's regions, each of which counts with its volume in the anatomy."""
+    """The mean in each reference region, from a table's regions weighted by their volumes."""
     parts = []
     for volumes in _cerebellar_volumes(rois, anatomy):
         seen = {code: volume for code, volume in volumes.items() if code in by_code}

@@ -49,7 +49,7 @@ class RegionsOfInterest:
         return np.array([left[stem] for stem in stems])
 
     def means(self, values: np.ndarray) -> np.ndarray:
-        """Of a value for each voxel; NaN for a region in which most of them are."""
+        """Each region's mean of the voxels' `values`, or NaN if most of its voxels are NaN."""
         known = np.isfinite(values)
         total, count = (
             np.bincount(self.region + 1, weights, len(self.codes) + 1)[1:]

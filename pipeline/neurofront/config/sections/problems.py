@@ -1,10 +1,13 @@
 """Explains a failed validation by its key, its cause and its remedy."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from pydantic import ValidationError
+
+from neurofront.errors import InputError
 
 Key = tuple[str | int, ...]
 
@@ -17,6 +20,20 @@ class Refusal(ValueError):
     def __init__(self, cause: str, remedy: str, *key: str | int) -> None:
         super().__init__(f"{cause}. {remedy}")
         self.cause, self.remedy, self.key = cause, remedy, key
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
+
+
+@contextmanager
+def as_input_error(where: Callable[[Key], str], *key: str) -> Iterator[None]:
+    """Raise a failed validation of the value at `key` as an InputError, located by `where`."""
+    try:
+        yield
+    except (ValidationError, Refusal) as error:
+        problem = first_problem(error) if isinstance(error, ValidationError) else error
+        raise InputError(where((*key, *problem.key)), problem.cause, problem.remedy) from error
 
 
 def suggestion(word: str, known: Sequence[str]) -> str:

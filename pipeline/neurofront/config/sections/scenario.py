@@ -271,7 +271,7 @@ class Scenario(Section):
 
     @property
     def reads_atlas(self) -> bool:
-        """Whether the solve does: with any further term, it checks its regional means."""
+        """Whether the solve needs the atlas: with any further term, it checks regional means."""
         model = self.model
         is_cleared = self.treatment or model.clearance.grey or model.clearance.white
         return bool(model.needs_regions or model.capacity != 1 or is_cleared)

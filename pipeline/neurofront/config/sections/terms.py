@@ -124,6 +124,11 @@ class Treatment(_FromYear):  # type: ignore[misc, valid-type]
         """In years from year 0. The end may be infinite."""
         return getattr(self, "from"), math.inf if self.until is None else self.until
 
+    @property
+    def course(self) -> tuple[float, float, float]:
+        """Its start, its end and its clearance: a row of a solve's treatments."""
+        return *self.period, self.clearance
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         _require_order(*self.period)

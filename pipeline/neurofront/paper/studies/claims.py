@@ -30,7 +30,7 @@ class Claim:
 
 
 def check_claims(measurements: list[Measurement], theirs: list[Measurement]) -> list[Claim]:
-    """`measurements` holds ours on every mesh."""
+    """Check each claim against our measurements on every mesh, and against the paper's."""
     ours = medians(measurements)
     return [*_test_1(ours, theirs), *_test_2(measurements, theirs), *_beyond(ours, theirs)]
 

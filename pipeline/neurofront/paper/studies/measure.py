@@ -23,7 +23,7 @@ Outcome = tuple[Measurement, Solution | None]
 
 
 def improved(degree: int, theta: float = 0.5) -> Method:
-    """The scheme for brains, less its two economies: a loose tolerance and small quadratures."""
+    """The scheme for brains, but with a tight tolerance and uncompressed quadrature."""
     return Method(degree, theta=theta, tolerance=1e-6, compress=False)
 
 

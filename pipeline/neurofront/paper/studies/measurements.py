@@ -80,12 +80,11 @@ def published() -> list[Measurement]:
     lines = (files("neurofront.paper") / "published.tsv").read_text(encoding="utf-8").splitlines()
     rows = csv.DictReader((line for line in lines if not line.startswith("#")), delimiter="\t")
     kinds: dict[str, Any] = {"study": str, "method": str, "elements": int, "degree": int}
-    return [
-        Measurement(
-            **{key: kinds.get(key, float)(text) if text else None for key, text in row.items()}
-        )  # type: ignore[arg-type]
+    parsed: list[dict[str, Any]] = [
+        {key: kinds.get(key, float)(text) if text else None for key, text in row.items()}
         for row in rows
     ]
+    return [Measurement(**fields) for fields in parsed]
 
 
 def save_measurements(path: Path, measurements: Iterable[Measurement]) -> None:

@@ -122,7 +122,7 @@ def write_polyhedra(degree: int, path: Path) -> None:
 
 
 def write_default(degree: int, path: Path) -> None:
-    """The scheme that users run. `improved` shows what its two economies cost."""
+    """Measure the scheme that users run, with its looser tolerance and compressed quadrature."""
     squares, names = list(map(_square, SQUARE_ELEMENTS)), ("default", "improved")
     measurements = [measure_long_run(mesh, degree, name) for name in names for mesh in squares]
     if degree <= 2:  # as on whole brains
