@@ -117,3 +117,25 @@ def test_aal_lies_on_the_template_and_not_beside_it():
     assert any("mm from the anatomy's" in w for w in parcellation(moved(20), *files).warnings)
     with pytest.raises(InputError, match="does not lie on the brain"):
         parcellation(moved(60), *files)
+
+
+def test_a_placed_atlas_is_kept_until_it_or_the_anatomy_changes(tmp_path, saved):
+    stored, anatomy, file = tmp_path / "work/atlas.npz", box(), written(tmp_path, thirds())
+
+    def is_placed_again(anatomy, table=None):
+        before = stored.exists() and stored.stat().st_ino
+        found, fresh = (parcellation(anatomy, file, table, folder) for folder in (tmp_path, None))
+        np.testing.assert_array_equal(found.codes, fresh.codes, strict=True)
+        assert (found.names, found.warnings) == (fresh.names, fresh.warnings)
+        return stored.stat().st_ino != before
+
+    assert is_placed_again(anatomy) and not is_placed_again(anatomy)
+    written(tmp_path, thirds()[::-1])
+    assert is_placed_again(anatomy)
+    moved = replace(anatomy, affine=from_matvec(np.eye(3), [-8, -10, -10]))
+    assert is_placed_again(moved)
+    table = saved("index,name\n5,deep\n17,Insula_L\n2001,Insula_R\n")
+    assert is_placed_again(moved, table) and not is_placed_again(moved, table)
+    assert "other side" in parcellation(moved, file, table, tmp_path).warnings[0]
+    stored.write_bytes(stored.read_bytes()[:200])
+    assert is_placed_again(moved, table) and list(stored.parent.iterdir()) == [stored]

@@ -31,7 +31,7 @@ def open_brain(
     folder: Path, atlas: Atlas | None, scenario: Scenario, domain_path: Path, threads: int = 1
 ) -> Brain:
     anatomy = load_anatomy(folder)
-    regions = subject_regions(anatomy, atlas)
+    regions = subject_regions(anatomy, atlas, folder)
     return Brain(scenario, anatomy, Domain.load(domain_path), regions, folder, threads)
 
 

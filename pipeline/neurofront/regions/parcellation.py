@@ -1,12 +1,19 @@
 """Places the regions that a subject's tables and fits refer to on the anatomy's grid."""
 
+import json
+import zipfile
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
+from importlib.metadata import version
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 
 from neurofront.errors import InputError
+from neurofront.files import atomic
 from neurofront.imaging.anatomy.lookup import GREY
 from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.imaging.io.grid import nearest, world_points
@@ -35,11 +42,25 @@ class Parcellation:
         return spellings_of(self.names, self.own_codes)
 
 
-def parcellation(anatomy: Anatomy, file: Path | None, table: Path | None) -> Parcellation:
-    """An atlas's regions in the tissue, or without one the labels' own."""
+def parcellation(
+    anatomy: Anatomy, file: Path | None, table: Path | None, folder: Path | None = None
+) -> Parcellation:
+    """An atlas's regions in the tissue, or without one the labels' own.
+
+    The first job to place an atlas leaves the result in the subject's `folder`, for the others.
+    """
     if file is None:
         return Parcellation(anatomy.labels.astype(np.int32, copy=False), dict(anatomy.names), False)
     atlas = read_atlas(file, table)
+    if folder is None:
+        return _place(file, atlas, anatomy)
+    path, stamp = folder / "work" / "atlas.npz", _fingerprint(file, atlas, anatomy)
+    if (placed := _load(path, stamp)) is None:
+        _save(path, stamp, placed := _place(file, atlas, anatomy))
+    return placed
+
+
+def _place(file: Path, atlas: Atlas, anatomy: Anatomy) -> Parcellation:
     inside = anatomy.tissue > 0
     points, grey = world_points(inside, anatomy.affine), anatomy.tissue[inside] == GREY
     placed = nearest(atlas.codes, points + _TIE_BREAK)
@@ -63,6 +84,36 @@ def parcellation_from_codes(anatomy: Anatomy, given: np.ndarray) -> Parcellation
     codes[~grey & np.isin(codes, codes[grey])] = 0
     names = {code: f"Region {code}" for code in np.unique(codes[codes > 0]).tolist()}
     return Parcellation(codes, names, True)
+
+
+def _fingerprint(file: Path, atlas: Atlas, anatomy: Anatomy) -> str:
+    """A digest of all that `_place` depends on, including this module's code."""
+    arrays = atlas.codes.data, atlas.codes.affine, anatomy.tissue, anatomy.labels, anatomy.affine
+    texts = version("neurofront"), file.name, atlas.names, atlas.warnings, anatomy.names
+    digest = sha256(repr([texts, [a.shape for a in arrays]]).encode() + Path(__file__).read_bytes())
+    for array in arrays:
+        digest.update(array.tobytes("F"))
+    return digest.hexdigest()
+
+
+def _load(path: Path, stamp: str) -> Parcellation | None:
+    """None if the file is absent, damaged, or made from other inputs."""
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            if stored["fingerprint"] != stamp:
+                return None
+            names, warnings = json.loads(str(stored["notes"]))
+            return Parcellation(stored["codes"], dict(names), True, tuple(warnings))
+    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error):
+        return None
+
+
+def _save(path: Path, stamp: str, placed: Parcellation) -> None:
+    notes = json.dumps([list(placed.names.items()), placed.warnings])
+    # A subject's jobs may run at once, so each writes under its own name first.
+    with atomic(own := path.with_stem(f"atlas-{uuid4().hex}")) as scratch:
+        np.savez_compressed(scratch, fingerprint=stamp, notes=notes, codes=placed.codes)
+    own.replace(path)
 
 
 def _check_overlap(

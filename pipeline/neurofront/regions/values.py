@@ -19,8 +19,12 @@ from neurofront.sheets.families import Wanted, family_remedy, fault_of
 from neurofront.tracers.evidence import Statement, statements_in
 
 
-def subject_regions(anatomy: Anatomy, atlas: Atlas | None) -> Parcellation:
-    return parcellation(anatomy, *((atlas.file, atlas.table) if atlas else (None, None)))
+def subject_regions(
+    anatomy: Anatomy, atlas: Atlas | None, folder: Path | None = None
+) -> Parcellation:
+    """As `parcellation`, from a subject's `atlas` setting."""
+    file, table = (atlas.file, atlas.table) if atlas else (None, None)
+    return parcellation(anatomy, file, table, folder)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def write_record(
     domain, anatomy = Domain.load(domain_path), subject_anatomy(subject, folder)
     regions = None
     if subject.atlas and anatomy:  # even if only the tables read it: they come after the long work
-        regions = parcellation(anatomy, subject.atlas.file, subject.atlas.table)
+        regions = parcellation(anatomy, subject.atlas.file, subject.atlas.table, folder)
     state = (
         FittedState.load(record_path.with_name("outset.npz")) if scenario.initial.visit else None
     )

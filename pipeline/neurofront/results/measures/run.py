@@ -97,7 +97,7 @@ def load_run(
         domain = replace(domain, element=record.element)
     # The domain decides, since the folder may hold images of an earlier configuration.
     anatomy = load_anatomy(folder) if len(domain.voxels) else None
-    parcels = subject_regions(anatomy, atlas) if anatomy and atlas else None
+    parcels = subject_regions(anatomy, atlas, folder) if anatomy and atlas else None
     regions = measure_regions(
         domain,
         parcels or anatomy,
