@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import nibabel as nib
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,7 +17,7 @@ PLANE = {"preset": "tau", "slice": {"axis": "y", "at": -10}, "mesh": {"elements"
 FIT = {"hold_out": "last", "population": "learn"}
 
 
-def configure(folder, **changes):
+def configure(folder, subjects=None, **changes):
     config = {
         "cohort": {
             "file": "tau.csv",
@@ -23,7 +25,7 @@ def configure(folder, **changes):
             "year": "year",
             "tracer": "flortaucipir",
         },
-        "subjects": {"3": {"treatment": {"from": 0.5, "until": 1, "clearance": 0.2}}},
+        "subjects": subjects or {"3": {"treatment": {"from": 0.5, "until": 1, "clearance": 0.2}}},
         "scenarios": {"tau": PLANE | {"reports": False, "fit": FIT} | changes},
     }
     (folder / "config.yaml").write_text(json.dumps(config))
@@ -108,6 +110,18 @@ def test_a_subjects_own_rules_make_the_same_file_and_never_leave_an_old_one(stud
             pd.testing.assert_frame_equal(ours, batched)
         else:
             assert "held_out" not in set(ours.role) and "mixed_model" not in ours
+
+
+def test_a_population_stops_waiting_for_an_image_that_has_failed(scans, tmp_path):
+    scans[scans.subject <= 3].to_csv(tmp_path / "tau.csv", index=False)
+    # Its header is sound, so only the job that reads its voxels fails.
+    blank = nib.Nifti1Image(np.zeros((80, 80, 80), np.uint8), np.diag([2.0, 2, 2, 1]))
+    nib.save(blank, tmp_path / "blank.nii")
+    configure(tmp_path, subjects={"2": {"labels": "blank.nii"}})
+    assert run(tmp_path, "--", "sub-2/tissue.nii.gz").returncode == 1
+    planned = run(tmp_path, "--dry-run", "--", "tau/population.json")
+    jobs = planned.stdout + planned.stderr
+    assert planned.returncode == 0 and "population" in jobs and "sub-2" not in jobs
 
 
 def test_a_file_that_is_no_population_is_refused_at_once(study, tmp_path):

@@ -39,16 +39,27 @@ def errors(found):
 def test_a_learnt_population_beats_both_simple_methods(model, population, others):
     found = model.forecast(others, population)
     held, rmse = errors(found)
-    assert rmse.predicted < min(rmse.mixed_model, 0.95 * rmse.last_scan)
+    assert rmse.predicted < min(0.92 * rmse.mixed_model, 0.83 * rmse.last_scan)
     inside = held.observed.between(held.low, held.high)
     assert 0.86 < inside.mean() < 0.94
-    assert inside[held.subject.isin(others.attrs["positive"])].mean() > 0.83
+    assert 0.84 < inside[held.subject.isin(others.attrs["positive"])].mean() < 0.94
+    burden = found["burden"].query("role == 'held_out'")
+    assert 0.84 < burden.observed.between(burden.low, burden.high).mean() < 0.94
     table = found["validation"].set_index(["method", "scans_read"])
     two = held.subject % 3 == 1
     assert table.people["model", 2] == 80
     assert table.coverage["model", 2] == pytest.approx(inside[two].mean())
     expected = np.sqrt(((held.last_scan - held.observed)[two] ** 2).mean())
     assert table.rmse["last_scan", 2] == pytest.approx(expected)
+
+
+def test_each_regions_healthy_level_and_noise_are_learnt(population):
+    scans = synthetic_cohort("tau", 300, 0)
+    negative = scans[~scans.subject.isin(scans.attrs["positive"])].set_index(["subject", "year"])
+    change = np.log(negative).groupby("subject").diff()
+    scatter = change.sub(change.mean(axis=1), axis=0).abs().median()
+    learnt = pd.DataFrame(population.regions).T
+    assert learnt.healthy.corr(negative.median()) > 0.95 and learnt.noise.corr(scatter) > 0.8
 
 
 def test_the_built_in_population_is_no_worse_than_the_last_scan(model, others):
@@ -85,7 +96,7 @@ def test_a_population_is_shared_as_a_file_without_anybodys_values(
     assert (content["format_version"], content["people"]) == (1, 300)
     assert max(len(value) for value in content.values() if isinstance(value, list | dict)) <= 72
     noise = content["intervals"]["sd.shift"]
-    assert noise["low"] < noise["estimate"] < noise["high"]
+    assert 0.8 * noise["estimate"] < noise["low"] < noise["high"] < 1.25 * noise["estimate"]
     assert noise["estimate"] == pytest.approx(0.015, rel=0.3)
     one = others[others.subject == 1]
     pd.testing.assert_frame_equal(*(model.forecast(one, p)["forecast"] for p in (population, path)))

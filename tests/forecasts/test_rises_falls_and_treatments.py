@@ -55,7 +55,8 @@ def test_an_outlying_scan_counts_for_less_and_is_named(model, amyloid_scans):
 def test_regions_that_are_positive_at_the_latest_scan_say_so(model, amyloid_scans):
     positive = model.forecast(amyloid_scans([0, 3, 6], [10, 30, 55], noise=0.03))["positive"]
     assert (positive.probability > 0.9).all() and positive.year.between(0, 5).all()
-    assert ((positive.low <= positive.year) & (positive.year <= positive.high)).all()
+    assert ((positive.low <= positive.year) & (positive.year < positive.high)).all()
+    assert 1 < (positive.high - positive.low).median() < 4
 
 
 def test_a_bright_region_of_a_negative_brain_is_not_positive(model, amyloid_scans):
