@@ -70,7 +70,7 @@ def solve_baseline(
     before = load(0.0)
     stiffness = csc_array(discretisation.system.matrix())
     element = np.repeat(np.arange(elements), np.diff(rule.start))
-    layout = rule.table[:, :1], element, np.arange(len(element) + 1)
+    layout = rule.values[:, None], element, np.arange(len(element) + 1)
     values = bsr_array(layout, shape=(len(element), elements * size)).tocsr()
     mass = values.T @ diags_array(rule.weight) @ values
     c = older = project(discretisation, problem.initial, IDENTITY).ravel()

@@ -16,6 +16,7 @@ R = TypeVar("R")
 # NaN and infinity keep their meaning: Newton's method relies on them to notice divergence.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},
 }
 # Code that allocates nothing can skip counting references to arrays, on which threads contend.
@@ -37,8 +38,10 @@ def _cached(options: dict[str, Any]) -> Decorator:
 kernel, bare_kernel = _cached(_OPTIONS), _cached(_BARE)
 # Whatever a kernel calls must be inlined. A plain call reaches one copy of the callee when just
 # compiled and another when loaded from the cache, and the two round differently.
-inline: Decorator = numba.njit(forceinline=True, **_BARE)
-allocating_inline: Decorator = numba.njit(forceinline=True, **_OPTIONS)
+# Python cannot call these, which spares compiling the code that would unpack their arguments.
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+inline: Decorator = numba.njit(**_INLINED, **_BARE)
+allocating_inline: Decorator = numba.njit(**_INLINED, **_OPTIONS)
 intrinsic: Decorator = numba.extending.intrinsic
 
 

@@ -58,8 +58,9 @@ class Method:
         few cells. Coefficients that are functions must be right there too. `light` sets up
         hexahedra at degree 2 faster, with four points to a cell in large elements.
     newton : str
-        `local` goes on only where the last update was large. It is about twice as fast, and its
-        errors, that of the mass too, come nearer to the tolerance.
+        `local` iterates only where the last update was large, and renews the Jacobian only where it
+        has changed. It is faster, and its errors, that of the mass too, come nearer to the
+        tolerance.
 
     Raises
     ------

@@ -109,7 +109,7 @@ def entropy(solution: Solution) -> float:
         The paper's entropy.
     """
     rule = solution.discretisation.space.volumes
-    w = np.einsum("qi,qi->q", rule.table[:, 0], np.repeat(solution.w, np.diff(rule.start), axis=0))
+    w = np.einsum("qi,qi->q", rule.values, np.repeat(solution.w, np.diff(rule.start), axis=0))
     c = concentration(w, solution.variable)
     return float(rule.weight @ (xlogy(c, c) - c + 1))
 

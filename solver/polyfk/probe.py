@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polyfk.compiled import kernel
-from polyfk.lanes import Width, load, total
+from polyfk.lanes import Width, cast, load, load_tile, over_basis, total, zeros
 from polyfk.scheme.variable import concentration, unknown
 from polyfk.solution import BASIS_VERSION, Solution
 from polyfk.space.basis import Basis, by_element
 from polyfk.space.interfaces import Interfaces
+from polyfk.space.tables import blocks_of
 
 
 class Sampler:
@@ -111,11 +112,13 @@ class Probe(Sampler):
         """The root mean square jump of w around each of the mesh's elements."""
         on = now.discretisation
         jump = _jumps(on.faces, now.w, np.ones(len(now.w), bool), self._width)
-        return jump[np.argsort(on.space.order)]
+        return jump[on.space.rank]
 
     def advance(self, now: Solution) -> None:
         """Record the points that crossed the threshold in the step that led to `now`."""
-        highest = now.w[:, 0] + self._reach * np.linalg.norm(now.w[:, 1:], axis=1)
+        highest = now.w[:, 0] + self._reach * np.sqrt(
+            np.einsum("ki,ki->k", now.w[:, 1:], now.w[:, 1:])
+        )
         chosen = (highest > self._level) & (self._waiting > 0)
         jump = _jumps(now.discretisation.faces, now.w, chosen, self._width)
         time_error = jump / np.maximum(np.abs(now.rate[:, 0]), 1e-12)
@@ -156,15 +159,19 @@ def _values(
 def _jumps(faces: Interfaces, w: np.ndarray, chosen: np.ndarray, width: Width) -> np.ndarray:
     """The root mean square around each chosen element, weighted as the penalty is."""
     squares, weights = np.zeros(len(w)), np.full(len(w), 1e-300)
+    inner, block = faces.inner, faces.block
     for f in range(len(faces.owner)):
         k, n = faces.owner[f], faces.other[f]
         if n < 0 or not (chosen[k] or chosen[n]):
             continue
-        own, other, square, weight = load(w, (k,), width), load(w, (n,), width), 0.0, 0.0
-        for q in range(faces.start[f], faces.start[f + 1]):
-            phi, psi = load(faces.inner, (q, 0), width), load(faces.outer, (q, 0), width)
-            square += faces.penalty[q] * total(phi * own - psi * other) ** 2
-            weight += faces.penalty[q]
+        own, other = cast(load(w, (k,), width), inner), cast(load(w, (n,), width), inner)
+        summed = penalties = zeros(w, block)
+        for b in range(*blocks_of(faces.start, f, block)):
+            near = over_basis(load_tile(inner, (b, 0), width, block), own)
+            jump = cast(near - over_basis(load_tile(faces.outer, (b, 0), width, block), other), w)
+            penalty = load(faces.penalty, (b,), block)
+            summed, penalties = summed + penalty * jump * jump, penalties + penalty
+        square, weight = total(summed), total(penalties)
         squares[k], squares[n] = squares[k] + square, squares[n] + square
         weights[k], weights[n] = weights[k] + weight, weights[n] + weight
     return np.sqrt(squares / weights)

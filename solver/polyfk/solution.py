@@ -9,9 +9,23 @@ from numpy.typing import ArrayLike
 
 from polyfk.compiled import kernel
 from polyfk.geometry.locate import locate
-from polyfk.lanes import Width, load, total
+from polyfk.lanes import (
+    Width,
+    cast,
+    exp,
+    greatest,
+    least,
+    load,
+    load_tile,
+    maximum,
+    minimum,
+    over_basis,
+    total,
+    zeros,
+)
 from polyfk.scheme.equations import Discretisation
-from polyfk.scheme.variable import EXPONENTIAL, LOGISTIC, concentration, exp
+from polyfk.scheme.variable import EXPONENTIAL, LOGISTIC, concentration
+from polyfk.space.tables import blocks_of
 from polyfk.space.volumes import Volumes
 
 BASIS_VERSION = 1
@@ -87,7 +101,7 @@ class Solution:
         On element k of the mesh, s = frame[k] @ (x - centre[k]), and w is the sum over i of
         series[..., k, i] * prod(s ** powers[i]). `variable` is logistic, exponential or identity.
         """
-        basis, own = self.discretisation.space.basis, np.argsort(self.discretisation.space.order)
+        basis, own = self.discretisation.space.basis, self.discretisation.space.rank
         return {
             "variable": np.array(("logistic", "exponential", "identity")[self.variable]),
             "centre": basis.centre[own],
@@ -124,14 +138,12 @@ class Solution:
     @property
     def masses(self) -> np.ndarray:
         """The integral of c over each of the mesh's elements."""
-        return self.survey.mass[np.argsort(self.discretisation.space.order)]
+        return self.survey.mass[self.discretisation.space.rank]
 
     @property
     def guard(self) -> np.ndarray:
         """The artificial viscosity's strength in the last step, (elements,), from 0 to 1."""
-        strength = np.empty(len(self.w))
-        strength[self.discretisation.space.order] = np.minimum(self.indicator, 1)
-        return strength
+        return np.minimum(self.indicator, 1)[self.discretisation.space.rank]
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -145,7 +157,7 @@ class Solution:
         space = self.discretisation.space
         result = Survey(*np.empty((3, len(self.w))))
         arguments = space.volumes, self.w, self.variable, result, space.width
-        space.schedule.run(lambda first, last: _survey((first, last), *arguments))
+        space.schedule.run(lambda first, last: _survey((first, last), *arguments), work=0.1)
         return result
 
 
@@ -158,16 +170,16 @@ def _survey(
     out: Survey,
     width: Width,
 ) -> None:
-    first, last = span
-    for k in range(first, last):
-        coefficients = load(w, (k,), width)
-        low, high, mass = np.inf, -np.inf, 0.0
-        for q in range(rule.start[k], rule.start[k + 1]):
-            c = total(load(rule.table, (q, 0), width) * coefficients)
-            low, high = min(low, c), max(high, c)
+    table, block = rule.table, rule.block
+    for k in range(span[0], span[1]):
+        coefficients, mass = load(w, (k,), width), zeros(w, block)
+        low, high = mass + np.inf, mass - np.inf
+        for b in range(*blocks_of(rule.start, k, block)):
+            c = over_basis(cast(load_tile(table, (b, 0), width, block), w), coefficients)
+            low, high = minimum(low, c), maximum(high, c)
             if variable == LOGISTIC:
-                c = 1 / (1 + exp(-c))
+                c = 1 / (1 + exp(-1 * c))
             elif variable == EXPONENTIAL:
                 c = exp(c)
-            mass += rule.weight[q] * c
-        out.least[k], out.greatest[k], out.mass[k] = low, high, mass
+            mass += load(rule.weight, (b,), block) * c
+        out.least[k], out.greatest[k], out.mass[k] = least(low), greatest(high), total(mass)

@@ -31,6 +31,7 @@ _EULER_STEPS = 2  # damp what the initial data leave unresolved
 _INDICATOR_DECAY = (
     0.8  # of the indicator in a step; lifting the viscosity at once would make it chatter
 )
+_LEAST_INDICATOR = 0.01  # below it the viscosity ends, and with it the cost of its terms
 _SATURATED = 11.0  # w at which 1 - c is 2e-5
 _CEILING = 30.0  # w at which 1 - c is 1e-13
 _SUDDEN = 3.0  # a change of w in one step, beyond which the old w says nothing about the flux
@@ -238,6 +239,7 @@ class Solver:
         end = float(breaks[breaks > now.time + slack].min(initial=end))
         dt = min(largest, now.next_dt or _FIRST_STEP * largest) if adaptive else largest
         indicator, left = _INDICATOR_DECAY * now.indicator, end - now.time
+        indicator[indicator < _LEAST_INDICATOR] = 0
         at_break = bool(now.steps and (np.abs(breaks - now.time) <= slack).any())
         plan = self._plan_step(now, now.time + min(dt, left) / 2, at_break)
         if now.steps % RESTART_INTERVAL == 0 or at_break:

@@ -9,12 +9,15 @@ from scipy.special import expit
 
 from polyfk import Clearance, Coupling, Method, Probe, Problem, Solution, Solver
 from polyfk.algebra.bicgstab import bicgstab
+from polyfk.compiled import kernel
 from polyfk.geometry.quadrature import CellRule
+from polyfk.lanes import cast, exp, load, load_raw, load_tile, over_basis, over_points, store
 from polyfk.scheme import variable as v
 from polyfk.scheme.discrete_form import DiscreteForm
 from polyfk.scheme.equations import Discretisation, Interval, Step
 from polyfk.scheme.viscosity import ArtificialViscosity, required_viscosity
 from polyfk.space.basis import exponents
+from polyfk.space.tables import by_point
 
 SCHEMES = {
     "robust": Method(1),
@@ -73,7 +76,8 @@ def test_jacobian_matches_finite_differences(blocks, name, d, terms):
     }
     problem = rough_problem(blocks(d, 6, 2), **boundary)
     problem = with_terms(problem) if terms else problem
-    on, step, w = random_step(problem, SCHEMES[name], guarded=name != "published")
+    method = replace(SCHEMES[name], tolerance=1e-10)  # in double precision
+    on, step, w = random_step(problem, method, guarded=name != "published")
     step.update_rates(w)
     step.residual(w, on.system)
     direction = np.random.default_rng(3).normal(size=w.shape)
@@ -115,33 +119,96 @@ def test_a_guard_that_follows_spares_a_plane_and_moves_no_mass(blocks):
     assert np.abs(residual(1.0, False) - plain)[inner].max() > 0.1
 
 
+@pytest.mark.parametrize("name", ["robust", "following", "logistic theta"])
+@pytest.mark.parametrize("level", [-500, -20, 0, 12, 45])
+def test_single_precision_serves_at_any_concentration(blocks, name, level):
+    """With every further term, but for the connectome's inflow where it would swamp the rest."""
+    problem, found = with_terms(rough_problem(blocks(2, 6, 2))), []
+    problem = replace(problem, coupling=problem.coupling if level >= 0 else None)
+    problem = replace(problem, capacity=1.0, clearance=0.0, reactions=()) if level > 20 else problem
+    for tolerance in (1e-3, 1e-10):
+        method = replace(SCHEMES[name], tolerance=tolerance)
+        on, step, w = random_step(problem, method, guarded=level == 0)
+        w[:, 0], step.old[:, 0] = w[:, 0] + level, step.old[:, 0] + level
+        step.update_rates(w)
+        residual = step.residual(w, on.system) * on.system.blocks.scale[:, None]
+        found.append((on.space.volumes.table.dtype, residual, on.system.matrix().toarray()))
+    assert (found[0][0], found[1][0]) == (np.float32, np.float64)
+    for single, double in zip(found[0][1:], found[1][1:], strict=True):
+        assert single == pytest.approx(double, abs=2e-5 * abs(double).max())
+
+
+def test_renewed_rows_are_those_of_a_whole_jacobian_and_the_others_are_kept(blocks):
+    on, step, w = random_step(rough_problem(blocks(2, 12, 2)), Method(1, guard="follow"), True)
+    chosen, matrices = np.arange(len(w)) % 3 == 0, []
+    for at, renew in ((w, None), (step.old, None), (w, chosen)):
+        step.residual(at, on.system, renew=renew)
+        matrices.append(on.system.matrix().toarray())
+    new, old, mixed = matrices
+    assert not np.allclose(new, old)
+    assert np.array_equal(mixed, np.where(chosen.repeat(w.shape[1])[:, None], new, old))
+
+
+@kernel
+def tile_products(table, coefficients, width, block):
+    at_points, sums = np.zeros(len(block), table.dtype), np.zeros(len(width), table.dtype)
+    tile = load_tile(table, (0,), width, block)
+    store(at_points, (0,), exp(over_basis(tile, load_raw(coefficients, (0,), width))))
+    store(sums, (0,), over_points(tile))
+    return at_points, sums
+
+
+@pytest.mark.parametrize(("size", "block", "kind"), [(15, 8, "f4"), (3, 4, "f4"), (15, 4, "f8")])
+def test_a_tile_sums_over_its_basis_and_over_its_points(size, block, kind):
+    rng, rounding = np.random.default_rng(0), 300 * float(np.finfo(kind).eps)
+    table, coefficients = rng.normal(size=(1, size, block)), 3 * rng.normal(size=size)
+    arrays = table.astype(kind), coefficients.astype(kind)
+    at_points, sums = tile_products(*arrays, (0,) * size, (0,) * block)
+    assert at_points == pytest.approx(np.exp(coefficients @ table[0]), rel=rounding, abs=0)
+    assert sums == pytest.approx(table[0].sum(axis=1), abs=rounding)
+
+
+@kernel
+def secant_mobility(old, new, variable, like):
+    out, one = np.empty(len(old)), (0,)
+    for i in range(len(old)):
+        sign, level = v.scaling(new[i], variable, -np.inf)
+        before, change = load(old, (i,), one), load(new, (i,), one) - old[i]
+        shifted, weighting = cast(sign * before - level, like), v.Weighting(variable, True, 0.5)
+        at = v.evaluate(shifted, cast(change, like), sign, np.exp(level), weighting)
+        store(out, (i,), np.exp(level) * cast(at.mobility, out))
+    return out
+
+
+@pytest.mark.parametrize(("kind", "rounding"), [("f4", 3e-6), ("f8", 1e-10)])
 @pytest.mark.parametrize("variable", [v.LOGISTIC, v.EXPONENTIAL])
-def test_secant_mobility_is_the_mean_slope(variable):
-    old = np.repeat([-600, -40, -3, 0, 2, 35.0], 7)
-    new = old + np.tile([0, 1e-9, -9e-3, 1.1e-2, 0.5, -2, 6], 6)
-    at, slots = v.scratch(len(old)), np.array([v.slot.py_func(i) for i in range(len(old))])
-    at[slots + v.NEW], at[slots + v.OLD] = new, old
-    v.evaluate(at, len(old), variable, True, 0.5, True)
+def test_secant_mobility_is_the_mean_slope(variable, kind, rounding):
+    old = np.repeat([-600, -40, -3, 0, 2, 35.0], 9)
+    new = old + np.tile([0, 1e-9, -9e-3, 1.1e-2, 0.19, -0.21, 0.5, -2, 6], 6)
     nodes, weights = np.polynomial.legendre.leggauss(40)
     path = old[:, None] + (new - old)[:, None] * (nodes + 1) / 2
     slope = expit(path) * expit(-path) if variable == v.LOGISTIC else np.exp(path)
-    assert at[slots + v.MOBILITY] == pytest.approx(slope @ weights / 2, rel=1e-10, abs=0)
+    assert secant_mobility(old, new, variable, np.zeros(0, kind)) == pytest.approx(
+        slope @ weights / 2, rel=rounding, abs=0
+    )
 
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_compressed_rules_keep_the_fine_integrals(blocks, d):
     problem = rough_problem(blocks(d, 48 if d == 2 else 12, 16 if d == 2 else 6))
     small, fine = (Discretisation(problem, Method(2, compress=flag)) for flag in (True, False))
-    assert len(small.space.volumes.x) < len(fine.space.volumes.x) / 20
-    assert np.diff(small.faces.start).max() <= {2: 15, 3: 20}[d] < np.diff(fine.faces.start).max()
-    assert small.space.volumes.weight.min() > 0
+    assert np.count_nonzero(small.space.volumes.weight) < len(fine.space.volumes.x) / 20
+    points = np.add.reduceat(small.faces.penalty > 0, small.faces.start[:-1], dtype=int)
+    assert points.max() <= {2: 15, 3: 20}[d] < np.diff(fine.faces.start).max()
+    assert small.space.volumes.weight.min() >= 0
 
     def integrals(on):
         rule, faces = on.space.volumes, on.faces
+        table, inner, outer = map(by_point, (rule.table, faces.inner, faces.outer))
         moments = rule.weight[:, None] * (rule.x[:, None] ** exponents(d, 5)[:, :d]).prod(axis=2)
-        stiffness = np.einsum("q,qai,qaj->qij", rule.weight, rule.table[:, 1:], rule.table[:, 1:])
-        growth = (rule.weight * rule.alpha)[:, None] * rule.table[:, 0]
-        flux = faces.inner[:, 1, :, None] * faces.outer[:, 0, None]
+        stiffness = np.einsum("q,qai,qaj->qij", rule.weight, table[:, 1:], table[:, 1:])
+        growth = (rule.weight * rule.alpha)[:, None] * table[:, 0]
+        flux = inner[:, 1, :, None] * outer[:, 0, None]
         volumes = [np.add.reduceat(a, rule.start[:-1]) for a in (moments, stiffness, growth)]
         return [*volumes, *(np.add.reduceat(a, faces.start[:-1]) for a in (flux, faces.penalty))]
 

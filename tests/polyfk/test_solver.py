@@ -155,9 +155,9 @@ def test_local_iterations_find_the_same_solution_and_keep_the_mass(blocks, d):
 def test_a_failure_of_local_iterations_costs_no_step(blocks, monkeypatch):
     problem, residual, failures = Problem(blocks(2, 24, 2), 5e-3, 1.0, bump), Step.residual, []
 
-    def failing_on_parts(step, w, system, moving):
+    def failing_on_parts(step, w, system, moving, renew):
         if np.array_equal(moving, step.active):
-            return residual(step, w, system, moving)
+            return residual(step, w, system, moving, renew)
         failures.append(step)
         return np.full_like(w, np.nan)
 

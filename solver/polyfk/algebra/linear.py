@@ -1,5 +1,6 @@
 """Solves Newton's linear systems, by block-preconditioned BiCGSTAB or by sparse LU."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,13 +34,24 @@ class Triangle(NamedTuple):
     blocks: np.ndarray
 
 
+class Rows(NamedTuple):
+    """The active elements. Krylov's vectors hold these alone, so that a local solve is cheap."""
+
+    element: np.ndarray
+    before: np.ndarray  # (elements + 1,): how many active ones precede an element
+    active: np.ndarray
+
+
 class BlockSystem:
     """Storage for the Jacobian of the active elements."""
 
-    def __init__(self, space: Space, faces: Interfaces, precision: type = np.float64) -> None:
+    def __init__(self, space: Space, faces: Interfaces, precision: type | None = None) -> None:
+        """Blocks are by default in the precision of the tables."""
         elements, size = space.shape
         by_other = np.argsort(faces.other, kind="stable")
-        both: np.ndarray = np.zeros((2, len(by_other), size, size), precision)
+        both: np.ndarray = np.zeros(
+            (2, len(by_other), size, size), precision or space.volumes.table.dtype
+        )
         lower, upper = both
         start = np.searchsorted(faces.other[by_other], np.arange(elements + 1))
         self.lower = Triangle(faces.owned, faces.other, lower)
@@ -47,7 +59,8 @@ class BlockSystem:
         diagonal = np.zeros((elements, size, size), space.volumes.table.dtype)
         self.blocks = Blocks(np.ones(elements), diagonal, lower, upper, np.argsort(by_other))
         self.space, self.faces, self.used = space, faces, space.used
-        self.active = np.ones(elements, bool)
+        # The elements that exchange flux, those to solve for, and those with rows just assembled.
+        self.coupled = self.active = self.renewed = np.ones(elements, bool)
         self.user: object = None  # who filled it last
 
     def matrix(self) -> bsr_array:
@@ -92,7 +105,8 @@ class Krylov(BlockSystem):
 
     Factorising multiplies the blocks of L and U by E^-1, in place. One product with the
     preconditioned matrix then reads each block once, in single precision, and residuals are in
-    units of w, so that a cold tail counts as much as the front.
+    units of w, so that a cold tail counts as much as the front. Only renewed rows are factorised,
+    and the others keep their factors.
     """
 
     def __init__(self, space: Space, faces: Interfaces) -> None:
@@ -101,92 +115,92 @@ class Krylov(BlockSystem):
         self._pivots = np.zeros((2, elements, size, size), np.float32)  # E^-1, then E^-1 D - 2
 
     def factorise(self) -> bool:
-        arguments = (
-            self.blocks,
-            self.lower,
-            (self.active, self.used),
-            self._pivots,
-            self.space.width,
+        triangles, masks = (self.lower, self.upper), (self.coupled, self.renewed, self.used)
+        share = 0.4 * np.count_nonzero(self.renewed) / len(self.renewed)
+        arguments = self.blocks, triangles, masks, self._pivots, self.space.width
+        self.space.schedule.run(
+            lambda first, last: _factorise((first, last), *arguments), work=share
         )
-        self.space.schedule.run(lambda first, last: _factorise((first, last), *arguments))
         return True
 
     def solve(self, right: np.ndarray, tolerance: float) -> tuple[np.ndarray | None, int]:
         """The solution, or None, and the number of products that it took."""
-        scaled = (right * self.blocks.scale[:, None]).astype(np.float32)
-        start, back, forth = np.zeros((3, *right.shape), np.float32)
-        self._forward(back, self._pivots[0], scaled, start, forth)
-        size = float(np.abs(start).max())
-        if not 0 < size < np.inf:
-            return (np.zeros_like(right) if size == 0 else None), 0
+        rows = Rows(np.flatnonzero(self.active), np.r_[0, self.active.cumsum()], self.active)
+        shape, width = (len(rows.element), right.shape[1]), self.space.width
+        start, back, forth, zero = np.zeros((4, *shape), np.float32)
+        run = partial(self.space.schedule.run, work=_SWEEP_WORK * shape[0] / len(right))
+
+        def backward(v: np.ndarray) -> None:
+            run(lambda a, b: _backward((a, b), self.upper, rows, v, back, width), backward=True)
+
+        def forward(*arrays: np.ndarray) -> None:
+            run(lambda a, b: _forward((a, b), self.lower, rows, arrays, width))
 
         def multiply(v: np.ndarray, out: np.ndarray) -> None:
-            self._backward(v.reshape(right.shape), back)
-            self._forward(
-                v.reshape(right.shape), self._pivots[1], back, forth, out.reshape(right.shape)
-            )
+            backward(v.reshape(shape))
+            forward(v.reshape(shape), self._pivots[1], back, forth, out.reshape(shape))
 
+        _gather(right, self.blocks.scale, rows.element, back, width)
+        forward(zero, self._pivots[0], back, start, forth)
+        size, solution = float(np.abs(start).max(initial=0)), np.zeros_like(right)
+        if not 0 < size < np.inf:
+            return (solution if size == 0 else None), 0
         y, products = bicgstab(multiply, start.ravel() / size, tolerance)
         if y is None:
             return None, products
-        self._backward(y.reshape(right.shape), back)
-        return size * back.astype(float), products
+        backward(y.reshape(shape))
+        _scatter(size, back, rows.element, solution, width)
+        return solution, products
 
-    def _backward(self, *arrays: np.ndarray) -> None:
-        arguments = self.upper, self.active, *arrays, self.space.width
-        self.space.schedule.run(lambda a, b: _backward((a, b), *arguments), True, _SWEEP_WORK)
 
-    def _forward(self, *arrays: np.ndarray) -> None:
-        arguments = self.lower, self.active, arrays, self.space.width
-        self.space.schedule.run(lambda a, b: _forward((a, b), *arguments), False, _SWEEP_WORK)
+@bare_kernel
+def _gather(
+    right: np.ndarray, scale: np.ndarray, element: np.ndarray, out: np.ndarray, width: Width
+) -> None:
+    for i, k in enumerate(element):
+        store(out, (i,), scale[k] * load(right, (k,), width))
+
+
+@bare_kernel
+def _scatter(
+    size: float, v: np.ndarray, element: np.ndarray, out: np.ndarray, width: Width
+) -> None:
+    for i, k in enumerate(element):
+        store(out, (k,), size * load(v, (i,), width))
 
 
 @bare_kernel
 def _backward(
-    span: tuple[int, int],
-    upper: Triangle,
-    active: np.ndarray,
-    v: np.ndarray,
-    out: np.ndarray,
-    width: Width,
+    span: tuple[int, int], upper: Triangle, rows: Rows, v: np.ndarray, out: np.ndarray, width: Width
 ) -> None:
     """out = (1 + upper)^-1 v."""
-    first, last = span
-    for k in range(last - 1, first - 1, -1):
-        result = zeros(v, width)
-        if active[k]:
-            result = load_raw(v, (k,), width) - _coupling(k, upper, active, out, width)
-        store(out, (k,), result)
+    for i in range(rows.before[span[1]] - 1, rows.before[span[0]] - 1, -1):
+        coupling = _coupling(rows.element[i], upper, rows, out, width)
+        store(out, (i,), load_raw(v, (i,), width) - coupling)
 
 
 @bare_kernel
 def _forward(
-    span: tuple[int, int],
-    lower: Triangle,
-    active: np.ndarray,
-    arrays: tuple[np.ndarray, ...],
-    width: Width,
+    span: tuple[int, int], lower: Triangle, rows: Rows, arrays: tuple[np.ndarray, ...], width: Width
 ) -> None:
     """out = (1 + lower)^-1 (v + diagonal t), and plus_t = out + t."""
     v, diagonal, t, out, plus_t = arrays
-    first, last = span
-    for k in range(first, last):
-        result = zeros(v, width)
-        if active[k]:
-            result = load_raw(v, (k,), width) - _coupling(k, lower, active, out, width)
-            result += _times(diagonal, k, t, k, width)
-        store(out, (k,), result)
-        store(plus_t, (k,), result + load_raw(t, (k,), width))
+    for i in range(rows.before[span[0]], rows.before[span[1]]):
+        k = rows.element[i]
+        result = load_raw(v, (i,), width) + _times(diagonal, k, t, i, width)
+        result -= _coupling(k, lower, rows, out, width)
+        store(out, (i,), result)
+        store(plus_t, (i,), result + load_raw(t, (i,), width))
 
 
 @inline
-def _coupling(k: int, triangle: Triangle, active: np.ndarray, v: np.ndarray, width: Width) -> Any:
+def _coupling(k: int, triangle: Triangle, rows: Rows, v: np.ndarray, width: Width) -> Any:
     """Row k of the triangle times v, in lanes."""
-    result = zeros(v, width)
-    for f in range(triangle.start[k], triangle.start[k + 1]):
-        n = triangle.column[f]
-        if n >= 0 and active[n]:
-            result += _times(triangle.blocks, f, v, n, width)
+    result, own = zeros(v, width), np.uint64(k)
+    for f in range(triangle.start[own], triangle.start[own + np.uint64(1)]):
+        n = triangle.column[np.uint64(f)]
+        if n >= 0 and rows.active[n]:
+            result += _times(triangle.blocks, f, v, rows.before[n], width)
     return result
 
 
@@ -195,7 +209,7 @@ def _times(blocks: np.ndarray, f: int, vectors: np.ndarray, n: int, width: Width
     """Block f times vector n, in lanes."""
     result = zeros(blocks, width)
     for j in range(len(width)):
-        result += vectors[n, j] * load_raw(blocks, (f, j), width)
+        result += vectors[np.uint64(n), j] * load_raw(blocks, (f, j), width)
     return result
 
 
@@ -203,13 +217,13 @@ def _times(blocks: np.ndarray, f: int, vectors: np.ndarray, n: int, width: Width
 def _factorise(
     span: tuple[int, int],
     blocks: Blocks,
-    lower: Triangle,
-    unknowns: tuple[np.ndarray, np.ndarray],
+    triangles: tuple[Triangle, Triangle],
+    masks: tuple[np.ndarray, np.ndarray, np.ndarray],
     pivots: np.ndarray,
     width: Width,
 ) -> None:
     """E_k = D_k - sum of L_kn E_n^-1 U_nk over the earlier neighbours."""
-    active, used = unknowns
+    (coupled, renewed, used), lower = masks, triangles[0]
     first, last = span
     size = len(width)
     diagonal, pivot, inverse = (
@@ -220,7 +234,7 @@ def _factorise(
     inverses, remainders = pivots[0], pivots[1]
     fill = np.empty((size, size), np.float32)
     for k in range(first, last):
-        if not active[k]:
+        if not renewed[k]:
             continue
         for j in range(size):
             store(diagonal, (j,), load(blocks.diagonal, (k, j), width))
@@ -229,11 +243,9 @@ def _factorise(
                 diagonal[j, j] = 1.0
         for f in range(lower.start[k], lower.start[k + 1]):
             n = lower.column[f]
-            if n < 0 or not active[n]:
+            if n < 0 or not coupled[n]:
                 continue
             upper = blocks.upper[blocks.place[f]]
-            for j in range(size):
-                store(upper, (j,), _times(inverses, n, upper, j, width))
             for j in range(size):
                 column = load_raw(fill, (j,), width) + _times(lower.blocks, f, upper, j, width)
                 store(fill, (j,), column)
@@ -247,10 +259,11 @@ def _factorise(
             store(inverses, (k, j), load(inverse, (j,), width))
             store(remainders, (k, j), exact)
             remainders[k, j, j] -= 2
-        for f in range(lower.start[k], lower.start[k + 1]):
-            n, block = lower.column[f], lower.blocks[f]
-            for j in range(size if n >= 0 and active[n] else 0):
-                store(block, (j,), _times(inverses, k, block, j, width))
+        for triangle in triangles:
+            for f in range(triangle.start[k], triangle.start[k + 1]):
+                n, block = triangle.column[f], triangle.blocks[f]
+                for j in range(size if n >= 0 and coupled[n] else 0):
+                    store(block, (j,), _times(inverses, k, block, j, width))
 
 
 @inline

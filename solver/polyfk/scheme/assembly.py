@@ -8,6 +8,10 @@ With mobility m, and v = blend w_new + (1 - blend) w_old, the residual against a
 
 r is the quadratic in c of `reaction`. `discrete_form` has this in NumPy, and `viscosity`
 explains the further terms.
+
+An element or interface takes two passes. The first finds, at each point, the factors on the test
+functions and their derivatives. It stores them in columns: one for the residual, then one for the
+derivative by each coefficient. The second pass integrates each column.
 """
 
 from typing import Any, NamedTuple
@@ -16,21 +20,24 @@ import numpy as np
 
 from polyfk.algebra.linear import Blocks
 from polyfk.compiled import bare_kernel, inline
-from polyfk.lanes import Width, load, load_raw, store, total, zeros
-from polyfk.scheme.variable import (
-    D_GAIN,
-    D_GROWTH,
-    D_MOBILITY,
-    GAIN,
-    GROWTH,
-    MIDDLE,
-    MOBILITY,
-    NEW,
-    OLD,
-    evaluate,
-    slot,
+from polyfk.lanes import (
+    Width,
+    cast,
+    greatest,
+    load,
+    load_raw,
+    load_tile,
+    maximum,
+    over_basis,
+    over_points,
+    store,
+    where_below,
+    zero_tile,
+    zeros,
 )
+from polyfk.scheme.variable import IDENTITY, Weighting, evaluate, scaling
 from polyfk.space.interfaces import Interfaces
+from polyfk.space.tables import blocks_of
 from polyfk.space.volumes import Volumes
 
 _REACH = 2.0  # the largest jump that the viscosity tries to close at once
@@ -60,9 +67,11 @@ class Fields(NamedTuple):
     blend: np.ndarray  # (elements,); an interface takes the larger
     symmetry: np.ndarray  # (elements,); an interface takes the smaller
     viscosity: np.ndarray  # (elements,): added to the mobility in an element's shape equations
+    least_level: np.ndarray  # (elements,): its logarithm
     coupling: np.ndarray  # (elements,): the same on its faces
     inertia: np.ndarray  # (elements,): resists a change of shape; times the volume
     stiffness: np.ndarray  # (elements,): resists curvature; times the energy of a quadratic
+    measure: np.ndarray  # (elements,)
     shaping: np.ndarray  # (2, size): 0 for the constant, else 1; and the weights of the stiffness
     rates: np.ndarray  # (3, volume points): the coefficients of r; may be empty
 
@@ -77,271 +86,238 @@ class Terms(NamedTuple):
 class Output(NamedTuple):
     residual: np.ndarray
     blocks: Blocks
-    jacobian: bool  # whether to fill the blocks
-    at: np.ndarray  # scratch space
-    rows: np.ndarray  # more of it, in the tables' precision: the Jacobian needs no more
+    renew: np.ndarray  # (elements,): the moving ones whose rows of the blocks are to be filled
+    rescale: bool  # whether the rows' scale is to follow w, so that a kept row still fits
+    columns: np.ndarray  # scratch space, (blocks of points, 4, 1 + 2 size, block)
+
+
+class _Face(NamedTuple):
+    number: int
+    owner: int
+    other: int  # the owner again, on the boundary
+    viscous: bool  # whether the terms are the viscosity's, which act on w's shape and move no mass
+    symmetry: float
 
 
 @bare_kernel
-def assemble(
-    first: int,
-    last: int,
-    terms: Terms,
-    out: Output,
-    width: Width,
-) -> None:
+def assemble(first: int, last: int, terms: Terms, out: Output, width: Width) -> None:
     """Set the rows of elements first to last, and add to those of their earlier neighbours."""
-    volumes, faces, form, fields = terms
+    faces, fields = terms.faces, terms.fields
     for k in range(first, last):
-        wanted = fields.moving[k]
-        if wanted:
-            _volume(k, volumes, form, fields, out, width)
+        if fields.moving[k]:
+            unit = _volume_factors(k, terms, out, width)
+            _integrate_volume(k, unit, terms, out, width)
         else:
             store(out.residual, (k,), zeros(out.residual, width))
         for f in range(faces.owned[k], faces.owned[k + 1] if fields.active[k] else 0):
-            wanted |= faces.other[f] >= 0 and fields.moving[faces.other[f]]
-        if wanted:
-            _faces(k, faces, form, fields, out, width)
+            n = faces.other[f] if faces.other[f] >= 0 else k
+            if fields.active[n] and (fields.moving[k] or fields.moving[n]):
+                is_viscous = n != k and fields.coupling[k] + fields.coupling[n] > 0
+                for viscous in range(1 + is_viscous):
+                    symmetry = -1.0 if viscous else min(fields.symmetry[k], fields.symmetry[n])
+                    face = _Face(f, k, n, viscous > 0, symmetry)
+                    _integrate_face(face, _face_factors(face, terms, out, width), terms, out, width)
 
 
 @inline
-def _volume(
-    k: int,
-    rule: Volumes,
-    form: Form,
-    fields: Fields,
-    out: Output,
-    width: Width,
-) -> None:
-    residual, blocks, jacobian, at, rows = out
-    table, first, count = rule.table, rule.start[k], rule.start[k + 1] - rule.start[k]
-    per_point, scale = table.shape[1], blocks.scale[k]
-    new, old = load(fields.new, (k,), width), load(fields.old, (k,), width)
-    blend = fields.blend[k]
-    v = blend * new + (1 - blend) * old
-    for i in range(count):
-        phi = load(table, (first + i, 0), width)
-        at[slot(i) + NEW], at[slot(i) + OLD] = total(phi * new), total(phi * old)
-    evaluate(at, count, form.variable, form.secant, form.theta, True)
+def _split_step(k: int, blend: float, terms: Terms, width: Width) -> tuple[Any, Any, Any]:
+    """In the tables' precision: the old w without its mean, the change of w, and v."""
+    fields, table = terms.fields, terms.volumes.table
+    old = load(fields.old, (k,), width)
+    change = cast(load(fields.new, (k,), width) - old, table)
+    shape = cast(load(fields.shaping, (0,), width) * old, table)
+    return shape, change, shape + blend * change
 
-    inertia = form.rate * fields.inertia[k]
-    stiffness = form.diffusion * fields.stiffness[k]
-    result = inertia * (load(fields.shaping, (0,), width) * (new - old))
-    result += stiffness * (load(fields.shaping, (1,), width) * v)
-    for i in range(count):
-        q = first + i
-        weight, growth = rule.weight[q], form.reaction * rule.alpha[q]
-        phi = load(table, (q, 0), width)
-        source = (
-            form.rate * at[slot(i) + GAIN]
-            - growth * at[slot(i) + GROWTH]
-            + form.epsilon * at[slot(i) + NEW]
-        )
-        d_reaction = 0.0
-        if fields.rates.size:
-            c, linear = at[slot(i) + MIDDLE], fields.rates[1, q]
-            square = (linear + fields.rates[2, q]) * c
-            source -= fields.rates[0, q] + linear * at[slot(i) + GROWTH] + square * c
-            d_reaction = linear * at[slot(i) + D_GROWTH]
-            d_reaction += 2 * form.theta * square * at[slot(i) + D_GAIN]
-        result += weight * source * phi
-        mobility = weight * (
-            form.diffusion * (at[slot(i) + MOBILITY] + fields.viscosity[k]) + form.smoothing
-        )
-        if jacobian:
-            d_source = (
-                form.rate * at[slot(i) + D_GAIN] - growth * at[slot(i) + D_GROWTH] + form.epsilon
+
+@inline
+def _volume_factors(k: int, terms: Terms, out: Output, width: Width) -> float:
+    """Row 0 multiplies the test function, and the others its gradient. Returns their unit."""
+    rule, _, form, fields = terms
+    table, block, columns = rule.table, rule.block, out.columns
+    sign, level = scaling(fields.new[k, 0], form.variable, fields.least_level[k])
+    unit, blend = np.exp(level), fields.blend[k]
+    offset, mirrored = sign * fields.old[k, 0] - level, (1 - sign) / 2
+    added = (form.diffusion * fields.viscosity[k] + form.smoothing) / unit
+    weighting, epsilon = Weighting(form.variable, form.secant, form.theta), form.epsilon / unit
+    old, change, v = _split_step(k, blend, terms, width)
+    first, last = blocks_of(rule.start, k, block)
+    for b in range(first, last):
+        phi = load_tile(table, (b, 0), width, block)
+        before, step = over_basis(phi, old), over_basis(phi, change)
+        at = evaluate(sign * before + offset, step, sign, unit, weighting)
+        weight = cast(load(rule.weight, (b,), block), table)
+        alpha = cast(form.reaction * load(rule.alpha, (b,), block), table)
+        source = form.rate * at.gain - alpha * at.growth
+        d_source = form.rate * at.d_gain - alpha * at.d_growth
+        if epsilon:
+            source, d_source = (
+                source + epsilon * (fields.old[k, 0] + before + step),
+                d_source + epsilon,
             )
-            store(rows, (i * per_point,), scale * weight * (d_source - d_reaction) * phi)
-        for axis in range(1, per_point):
-            gradient = load(table, (q, axis), width)
-            slope = total(gradient * v)
-            result += mobility * slope * gradient
-            if jacobian:
-                d_mobility = weight * form.diffusion * at[slot(i) + D_MOBILITY]
-                change = mobility * blend * gradient + d_mobility * slope * phi
-                store(rows, (i * per_point + axis,), scale * change)
-    store(residual, (k,), result)
+        if fields.rates.size:
+            # Near c = 1 the terms of r cancel, so it is expanded about 1 there.
+            rate = load(fields.rates, (1, b), block)
+            square = rate + load(fields.rates, (2, b), block)
+            constant = (1 / unit) * (load(fields.rates, (0, b), block) + mirrored * square)
+            linear, quadratic = cast(rate, table), cast(square, table)
+            distance = cast(unit * cast(at.small, rate), table) - mirrored
+            source -= cast(constant, table) + linear * at.growth
+            source -= quadratic * at.small * (distance - mirrored)
+            d_source -= linear * at.d_growth
+            d_source -= (2 * form.theta * sign) * quadratic * distance * at.d_gain
+        mobility = weight * (form.diffusion * at.mobility + added)
+        d_mobility, d_source = form.diffusion * weight * at.d_mobility, weight * d_source
 
-    # Five columns at a time share the loads and keep the multipliers busy.
-    last = len(width) - 1
-    for j in range(0, len(width) if jacobian else 0, 5):
-        jb, jc, jd, je = min(j + 1, last), min(j + 2, last), min(j + 3, last), min(j + 4, last)
-        a = b = c = d = e = zeros(rows, width)
-        for i in range(count):
-            for axis in range(per_point):
-                test, row = (
-                    load_raw(table, (first + i, axis), width),
-                    np.uint64(i * per_point + axis),
-                )
-                a, b, c = (
-                    a + rows[row, j] * test,
-                    b + rows[row, jb] * test,
-                    c + rows[row, jc] * test,
-                )
-                d, e = d + rows[row, jd] * test, e + rows[row, je] * test
-        for column, values in ((j, a), (jb, b), (jc, c), (jd, d), (je, e)):
-            store(blocks.diagonal, (k, column), values)
-    for j in range(1, len(width) if jacobian else 0):
+        store(columns, (b - first, 0, 0), weight * source)
+        for j in range(len(width) * out.renew[k]):
+            store(columns, (b - first, 0, 1 + j), d_source * load_raw(table, (b, 0, j), block))
+        for axis in range(1, table.shape[1]):
+            slope = over_basis(load_tile(table, (b, axis), width, block), v)
+            store(columns, (b - first, axis, 0), mobility * slope)
+            by_gradient, by_value = blend * mobility, d_mobility * slope
+            for j in range(len(width) * out.renew[k]):
+                flux = by_gradient * load_raw(table, (b, axis, j), block)
+                flux += by_value * load_raw(table, (b, 0, j), block)
+                store(columns, (b - first, axis, 1 + j), flux)
+    return unit
+
+
+@inline
+def _integrate_volume(k: int, unit: float, terms: Terms, out: Output, width: Width) -> None:
+    rule, _, form, fields = terms
+    table, block, blocks = rule.table, rule.block, out.blocks
+    first, last = blocks_of(rule.start, k, block)
+    if out.rescale and form.variable != IDENTITY:
+        blocks.scale[k] = 1 / (unit * fields.amplitude[k] * fields.measure[k])
+    scale, blend = blocks.scale[k], fields.blend[k]
+    inertia, stiffness = form.rate * fields.inertia[k], form.diffusion * fields.stiffness[k]
+    for column in range(1 + len(width) * out.renew[k]):
+        sums = zero_tile(table, width, block)
+        for b in range(first, last):
+            for row in range(table.shape[1]):
+                factor = load_raw(out.columns, (b - first, row, column), block)
+                sums += factor * load_tile(table, (b, row), width, block)
+        integrals = over_points(sums)
+        if column:
+            store(blocks.diagonal, (k, column - 1), (scale * unit) * integrals)
+            continue
+        new, old = load(fields.new, (k,), width), load(fields.old, (k,), width)
+        result = inertia * (load(fields.shaping, (0,), width) * (new - old))
+        result += stiffness * (load(fields.shaping, (1,), width) * (old + blend * (new - old)))
+        store(out.residual, (k,), result + unit * cast(integrals, result))
+    for j in range(1, len(width) if out.renew[k] and inertia + stiffness else 0):
         blocks.diagonal[k, j, j] += scale * (inertia + stiffness * blend * fields.shaping[1, j])
 
 
 @inline
-def _faces(
-    k: int,
-    faces: Interfaces,
-    form: Form,
-    fields: Fields,
-    out: Output,
-    width: Width,
-) -> None:
-    residual, blocks, jacobian, at, rows = out
-    inner, outer, diagonal = faces.inner, faces.outer, blocks.diagonal
-    first, last = faces.start[faces.owned[k]], faces.start[faces.owned[k + 1]]
-    new, old = load(fields.new, (k,), width), load(fields.old, (k,), width)
-    for f in range(faces.owned[k], faces.owned[k + 1]):
-        n = faces.other[f]
-        far_new, far_old = (
-            load(fields.new, (max(n, 0),), width),
-            load(fields.old, (max(n, 0),), width),
-        )
-        for q in range(faces.start[f], faces.start[f + 1]):
-            a = slot(2 * (q - first))
-            b = a + 1
-            phi, psi = load(inner, (q, 0), width), load(outer, (q, 0), width)
-            at[a + NEW], at[a + OLD] = total(phi * new), total(phi * old)
-            if n >= 0:
-                at[b + NEW], at[b + OLD] = total(psi * far_new), total(psi * far_old)
-            else:
-                at[b + NEW], at[b + OLD] = fields.boundary[0, q], fields.boundary[1, q]
-    evaluate(at, 2 * (last - first), form.variable, form.secant, form.theta, False)
+def _face_factors(face: _Face, terms: Terms, out: Output, width: Width) -> float:
+    """Row 0 is the flux out of the owner. Rows 1 and 2 multiply the two sides' normal derivatives.
 
-    for f in range(faces.owned[k], faces.owned[k + 1]):
-        interior = faces.other[f] >= 0
-        n = faces.other[f] if interior else k
-        if not (fields.active[n] and (fields.moving[k] or fields.moving[n])):
-            continue
-        blend = max(fields.blend[k], fields.blend[n])
-        v = blend * new + (1 - blend) * old
-        far_v = blend * load(fields.new, (n,), width) + (1 - blend) * load(fields.old, (n,), width)
-        louder = k if fields.amplitude[k] >= fields.amplitude[n] else n
-        symmetry = min(fields.symmetry[k], fields.symmetry[n])
-        scale = min(blocks.scale[k], blocks.scale[n])  # the hotter side's, so nothing overflows
-        near, far = zeros(residual, width), zeros(residual, width)
-        for q in range(faces.start[f], faces.start[f + 1]):
-            a = slot(2 * (q - first))
-            b, row = a + 1, 4 * (q - faces.start[f])
-            phi, psi = load(inner, (q, 0), width), load(outer, (q, 0), width)
-            flow, far_flow = load(inner, (q, 1), width), load(outer, (q, 1), width)
-            slope, far_slope = total(flow * v), total(far_flow * far_v)
-            jump = blend * (at[a + NEW] - at[b + NEW]) + (1 - blend) * (at[a + OLD] - at[b + OLD])
-            m = form.diffusion * at[a + MOBILITY]
-            far_m = form.diffusion * at[b + MOBILITY]
-            base = faces.penalty[q] * fields.amplitude[louder]
-            penalty = base * max(m, far_m) + form.smoothing * faces.penalty[q]
-            flux = penalty * jump - m * slope - far_m * far_slope
-            near += flux * phi - symmetry * jump * m * flow
-            far -= flux * psi + symmetry * jump * far_m * far_flow
-            if not jacobian:
-                continue
-
-            dm = form.diffusion * at[a + D_MOBILITY]
-            far_dm = form.diffusion * at[b + D_MOBILITY]
-            by_m, by_far_m = (base * jump, 0.0) if m >= far_m else (0.0, base * jump)
-            by_near = (blend * penalty + dm * (by_m - slope)) * phi - blend * m * flow
-            by_far = (far_dm * (by_far_m - far_slope) - blend * penalty) * psi
-            by_far -= blend * far_m * far_flow
-            if len(fields.d_amplitude):
-                factor = faces.penalty[q] * max(m, far_m) * jump
-                if louder == k:
-                    by_near += factor * load(fields.d_amplitude, (k,), width)
-                else:
-                    by_far += factor * load(fields.d_amplitude, (n,), width)
-            store(rows, (row,), scale * by_near)
-            store(rows, (row + 1,), scale * by_far)
-            if symmetry:
-                rows[row + 2, 0] = -scale * symmetry * (blend * m + jump * dm)
-                rows[row + 2, 1] = scale * symmetry * blend * m
-                rows[row + 3, 0] = -scale * symmetry * blend * far_m
-                rows[row + 3, 1] = scale * symmetry * (blend * far_m - jump * far_dm)
-        store(residual, (k,), load(residual, (k,), width) + near)
-        store(residual, (n,), load(residual, (n,), width) + far)
-
-        up, far_up = blocks.scale[k] / scale, blocks.scale[n] / scale
-        for j in range(len(width) if jacobian else 0):
-            near_near = near_far = far_near = far_far = zeros(rows, width)
-            for q in range(faces.start[f], faces.start[f + 1]):
-                pair = np.uint64(4 * (q - faces.start[f]))
-                phi, psi = load_raw(inner, (q, 0), width), load_raw(outer, (q, 0), width)
-                own, beyond = rows[pair, j], rows[pair + np.uint64(1), j]
-                near_near, near_far = near_near + own * phi, near_far + beyond * phi
-                far_near, far_far = far_near - own * psi, far_far - beyond * psi
-            for q in range(faces.start[f], faces.start[f + 1] if symmetry else 0):
-                row = 4 * (q - faces.start[f])
-                flow, far_flow = load_raw(inner, (q, 1), width), load_raw(outer, (q, 1), width)
-                near_near += rows[row + 2, 0] * inner[q, 0, j] * flow
-                near_far += rows[row + 2, 1] * outer[q, 0, j] * flow
-                far_near += rows[row + 3, 0] * inner[q, 0, j] * far_flow
-                far_far += rows[row + 3, 1] * outer[q, 0, j] * far_flow
-            store(diagonal, (k, j), load_raw(diagonal, (k, j), width) + up * near_near)
-            if interior:
-                store(diagonal, (n, j), load_raw(diagonal, (n, j), width) + far_up * far_far)
-                store(blocks.lower, (f, j), up * near_far)
-                store(blocks.upper, (blocks.place[f], j), far_up * far_near)
-        if interior and fields.coupling[k] + fields.coupling[n] > 0:
-            _viscous_face(f, faces, form, fields, out, width)
-
-
-@inline
-def _viscous_face(
-    f: int,
-    faces: Interfaces,
-    form: Form,
-    fields: Fields,
-    out: Output,
-    width: Width,
-) -> None:
-    """The face terms of the viscosity, in the non-symmetric form, which any quadrature keeps
-    coercive. They act on the shape of w, and move no mass."""
-    residual, blocks, jacobian = out.residual, out.blocks, out.jacobian
-    k, n, inner, outer = faces.owner[f], faces.other[f], faces.inner, faces.outer
+    The viscosity's face terms are the non-symmetric form for a mobility of 1, which any quadrature
+    keeps coercive. Returns the factors' unit.
+    """
+    (f, k, n, viscous, symmetry), (_, faces, form, fields), size = face, terms, len(width)
+    inner, outer, block, columns = faces.inner, faces.outer, faces.block, out.columns
     blend = max(fields.blend[k], fields.blend[n])
-    old, far_old = load(fields.old, (k,), width), load(fields.old, (n,), width)
-    v = blend * load(fields.new, (k,), width) + (1 - blend) * old
-    far_v = blend * load(fields.new, (n,), width) + (1 - blend) * far_old
-    gap = _REACH
-    near, far = zeros(residual, width), zeros(residual, width)
-    for q in range(faces.start[f], faces.start[f + 1]):
-        phi, psi = load(inner, (q, 0), width), load(outer, (q, 0), width)
-        flow, far_flow = load(inner, (q, 1), width), load(outer, (q, 1), width)
-        gap, jump = max(gap, abs(total(phi * old - psi * far_old))), total(phi * v - psi * far_v)
-        flux = faces.penalty[q] * jump - total(flow * v + far_flow * far_v)
-        near += flux * phi + jump * flow
-        far += jump * far_flow - flux * psi
-    shaping = form.diffusion * _REACH / gap * load(fields.shaping, (0,), width)
-    drag, far_drag = fields.coupling[k] * shaping, fields.coupling[n] * shaping
-    store(residual, (k,), load(residual, (k,), width) + drag * near)
-    store(residual, (n,), load(residual, (n,), width) + far_drag * far)
+    sign, level = scaling(fields.new[k, 0], form.variable, fields.least_level[k])
+    far_sign, far_level = scaling(fields.new[n, 0], form.variable, fields.least_level[n])
+    level = max(level, far_level)
+    unit = np.exp(level)
+    larger = k if fields.amplitude[k] >= fields.amplitude[n] else n
+    mean, far_mean = fields.old[k, 0], fields.old[n, 0]
+    offset, far_offset = sign * mean - level, far_sign * far_mean - level
+    weighting = Weighting(form.variable, form.secant, form.theta)
+    old, change, v = _split_step(k, blend, terms, width)
+    far_old, far_change, far_v = _split_step(n, blend, terms, width)
+    first, last = blocks_of(faces.start, f, block)
+    gap = zeros(inner, block)
+    for b in range(first, last):
+        phi, psi = load_tile(inner, (b, 0), width, block), load_tile(outer, (b, 0), width, block)
+        before, step = over_basis(phi, old), over_basis(phi, change)
+        far_before, far_step = over_basis(psi, far_old), over_basis(psi, far_change)
+        if n == k:
+            given = load(fields.boundary, (1, b), block)
+            far_before = cast(given - mean, inner)
+            far_step = cast(load(fields.boundary, (0, b), block) - given, inner)
+        slope = over_basis(load_tile(inner, (b, 1), width, block), v)
+        far_slope = over_basis(load_tile(outer, (b, 1), width, block), far_v)
+        old_jump = before - far_before + (mean - far_mean)
+        jump = old_jump + blend * (step - far_step)
+        base = penalty = cast(load(faces.penalty, (b,), block), inner)
+        dm = far_dm = zeros(inner, block)
+        m = far_m = dm + 1
+        if viscous:
+            gap = maximum(gap, maximum(old_jump, -1 * old_jump))
+        else:
+            near = evaluate(sign * before + offset, step, sign, unit, weighting)
+            far = evaluate(far_sign * far_before + far_offset, far_step, far_sign, unit, weighting)
+            m, dm = form.diffusion * near.mobility, form.diffusion * near.d_mobility
+            far_m, far_dm = form.diffusion * far.mobility, form.diffusion * far.d_mobility
+            penalty = base * (fields.amplitude[larger] * maximum(m, far_m) + form.smoothing / unit)
+        store(columns, (b - first, 0, 0), penalty * jump - m * slope - far_m * far_slope)
+        store(columns, (b - first, 1, 0), -symmetry * jump * m)
+        store(columns, (b - first, 2, 0), symmetry * jump * far_m)
 
-    for j in range(len(width) if jacobian else 0):
-        near_near, near_far = zeros(residual, width), zeros(residual, width)
-        far_near, far_far = zeros(residual, width), zeros(residual, width)
-        for q in range(faces.start[f], faces.start[f + 1]):
-            phi, psi = load(inner, (q, 0), width), load(outer, (q, 0), width)
-            flow, far_flow = load(inner, (q, 1), width), load(outer, (q, 1), width)
-            jump, far_jump = blend * inner[q, 0, j], -blend * outer[q, 0, j]
-            flux = faces.penalty[q] * jump - blend * inner[q, 1, j]
-            far_flux = faces.penalty[q] * far_jump - blend * outer[q, 1, j]
-            near_near += flux * phi + jump * flow
-            near_far += far_flux * phi + far_jump * flow
-            far_near += jump * far_flow - flux * psi
-            far_far += far_jump * far_flow - far_flux * psi
-        _add(blocks.diagonal, k, j, blocks.scale[k] * (drag * near_near), width)
-        _add(blocks.diagonal, n, j, blocks.scale[n] * (far_drag * far_far), width)
-        _add(blocks.lower, f, j, blocks.scale[k] * (drag * near_far), width)
-        _add(blocks.upper, blocks.place[f], j, blocks.scale[n] * (far_drag * far_near), width)
+        by_m = fields.amplitude[larger] * base * jump
+        by_phi = blend * penalty + dm * (where_below(m, far_m, 0.0, by_m) - slope)
+        by_psi = far_dm * (where_below(m, far_m, by_m, 0.0) - far_slope) - blend * penalty
+        m, far_m = blend * m, blend * far_m
+        for j in range(size if out.renew[k] or out.renew[n] else 0):
+            value, far_value = load_raw(inner, (b, 0, j), block), load_raw(outer, (b, 0, j), block)
+            flux = by_phi * value - m * load_raw(inner, (b, 1, j), block)
+            far_flux = by_psi * far_value - far_m * load_raw(outer, (b, 1, j), block)
+            if len(fields.d_amplitude) and not viscous:
+                by_amplitude = (
+                    (fields.d_amplitude[larger, j] / blend) * base * jump * maximum(m, far_m)
+                )
+                if larger == k:
+                    flux += by_amplitude
+                else:
+                    far_flux += by_amplitude
+            store(columns, (b - first, 0, 1 + j), flux)
+            store(columns, (b - first, 0, 1 + size + j), far_flux)
+            if symmetry:
+                value, far_value = symmetry * value, symmetry * far_value
+                store(columns, (b - first, 1, 1 + j), (-1 * m - jump * dm) * value)
+                store(columns, (b - first, 1, 1 + size + j), m * far_value)
+                store(columns, (b - first, 2, 1 + j), far_m * value)
+                store(columns, (b - first, 2, 1 + size + j), (jump * far_dm - far_m) * far_value)
+    return form.diffusion * _REACH / max(_REACH, greatest(gap)) if viscous else unit
 
 
 @inline
-def _add(blocks: np.ndarray, block: int, column: int, values: Any, width: Width) -> None:
-    store(blocks, (block, column), load(blocks, (block, column), width) + values)
+def _integrate_face(face: _Face, unit: float, terms: Terms, out: Output, width: Width) -> None:
+    (f, k, n, viscous, symmetry), (_, faces, _, fields), size = face, terms, len(width)
+    block, blocks = faces.block, out.blocks
+    first, last = blocks_of(faces.start, f, block)
+    for side in range(1 + (n != k)):
+        element, table = (n, faces.outer) if side else (k, faces.inner)
+        if not fields.moving[element]:
+            continue
+        rows = zeros(out.residual, width) + (-unit if side else unit)
+        if viscous:
+            rows *= fields.coupling[element] * load(fields.shaping, (0,), width)
+        scaled = cast(blocks.scale[element] * rows, table)
+        coupled, place = (blocks.upper, blocks.place[f]) if side else (blocks.lower, f)
+        for column in range(1 + size * (1 + (n != k)) * out.renew[element]):
+            sums = zero_tile(table, width, block)
+            for b in range(first, last):
+                flux = load_raw(out.columns, (b - first, 0, column), block)
+                sums += flux * load_tile(table, (b, 0), width, block)
+                if symmetry:
+                    jump = load_raw(out.columns, (b - first, 1 + side, column), block)
+                    sums += jump * load_tile(table, (b, 1), width, block)
+            integrals = over_points(sums)
+            beyond = column > size
+            j = column - 1 - size * beyond
+            if not column:
+                result = load(out.residual, (element,), width) + rows * cast(integrals, rows)
+                store(out.residual, (element,), result)
+            elif beyond == side:
+                entries = load_raw(blocks.diagonal, (element, j), width) + scaled * integrals
+                store(blocks.diagonal, (element, j), entries)
+            else:
+                entries = scaled * integrals
+                if viscous:
+                    entries += cast(load_raw(coupled, (place, j), width), entries)
+                store(coupled, (place, j), entries)

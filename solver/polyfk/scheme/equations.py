@@ -9,15 +9,17 @@ import numpy as np
 from polyfk.algebra.linear import BlockSystem, Direct, Krylov
 from polyfk.compiled import bare_kernel
 from polyfk.geometry.quadrature import FaceRule
-from polyfk.lanes import Width, load, store, total
+from polyfk.lanes import Width, aligned, load, store, total
 from polyfk.method import Method
 from polyfk.problem import Problem
+from polyfk.reactions import SMALLEST
 from polyfk.scheme.assembly import Fields, Form, Output, Terms, assemble
-from polyfk.scheme.reaction import Reaction, Weighting
-from polyfk.scheme.variable import CODES, IDENTITY, LOGISTIC, scratch, unknown
+from polyfk.scheme.reaction import Reaction
+from polyfk.scheme.variable import CODES, LOGISTIC, Weighting, unknown
 from polyfk.scheme.viscosity import ArtificialViscosity, required_viscosity
 from polyfk.space.interfaces import boundary_faces
 from polyfk.space.setup import Setup
+from polyfk.space.volumes import Space
 
 _Pair = tuple[np.ndarray, np.ndarray]
 _SYMMETRY = {"symmetric": 1.0, "incomplete": 0.0, "nonsymmetric": -1.0}
@@ -40,9 +42,8 @@ class Discretisation:
         self.setup, self.factors = setup or Setup.build(problem, method, threads), Factors()
         self.space = space = self.setup.space
         self.faces = faces = self.setup.faces
-        self._most_points = int(
-            max(np.diff(space.volumes.start).max(), np.diff(faces.start[faces.owned]).max())
-        )
+        most = max(np.diff(space.volumes.start).max(), np.diff(faces.start).max(initial=0))
+        self._columns = most // len(faces.block), 4, 1 + 2 * space.shape[1], len(faces.block)
         d = problem.mesh.dimension
         degree = space.basis.powers.sum(axis=1)
         # Higher degrees need far more stiffness, or they bend toward a cold neighbour.
@@ -57,14 +58,7 @@ class Discretisation:
             self._neumann = at = rule.on(*boundary_faces(problem, dirichlet=False))
             self._neumann_table = space.basis.tabulate(space.element[at.cell], at.x)[:, 0]
         if method.penalty_kind == "published":
-            element, point = problem.mesh.vertices
-            element = np.argsort(space.order)[element]
-            order = np.argsort(element, kind="stable")
-            self._corner_start = np.r_[0, np.cumsum(np.bincount(element))]
-            corners = space.basis.tabulate(element[order], problem.mesh.points[point[order]])
-            self._corners = corners.astype(space.volumes.table.dtype)
-            # A linear function peaks at a corner.
-            self._inside_start = space.volumes.start * (space.degree.max() > 1)
+            self._peaks = _possible_peaks(space)
 
     @cached_property
     def system(self) -> Direct | Krylov:
@@ -88,9 +82,11 @@ class Discretisation:
         other.factors = Factors(*map(float, np.multiply(self.factors, by)))
         return other
 
-    def sources(self, time: float) -> np.ndarray:
+    def sources(self, time: float) -> np.ndarray | float:
         """Moments of the forcing and of the Neumann inflow."""
         problem, space = self.problem, self.space
+        if problem.forcing is None and problem.neumann is None:
+            return 0.0
         result = np.zeros(space.shape)
         if problem.forcing is not None:
             result += space.moments(problem.forcing(space.volumes.x, time))
@@ -114,31 +110,33 @@ class Discretisation:
             )
         return values
 
-    def residual(self, form: Form, fields: Fields, system: BlockSystem | None = None) -> np.ndarray:
-        """Without the sources. The Jacobian goes into `system`, if there is one."""
+    def residual(
+        self,
+        form: Form,
+        fields: Fields,
+        system: BlockSystem | None = None,
+        renew: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Without the sources. The Jacobian goes into any `system`: the rows `renew`, or all."""
         space, w = self.space, fields.new
         if self.method.penalty_kind == "published":
             amplitude, derivative = np.empty(len(w)), np.empty_like(w)
-            tables = (self._corner_start, self._corners), (self._inside_start, space.volumes.table)
-            outputs = (amplitude, derivative), space.width
-            space.schedule.run(lambda first, last: _amplitudes(first, last, tables, w, *outputs))
+            arguments = self._peaks, w, (amplitude, derivative), space.width
+            space.schedule.run(lambda first, last: _amplitudes(first, last, *arguments))
             fields = fields._replace(amplitude=amplitude, d_amplitude=derivative)
         if system is not None:
-            system.active = fields.moving
-            if form.variable != IDENTITY:
-                depth = np.abs(w[:, 0]) if form.variable == LOGISTIC else -w[:, 0]
-                size = np.maximum(np.exp(-depth), fields.viscosity) * fields.amplitude
-                system.blocks.scale[:] = 1 / (size * space.measure)
+            renew = fields.moving if renew is None else renew
+            system.coupled, system.active, system.renewed = fields.active, fields.moving, renew
         result, blocks = np.empty_like(w), (system or self.system).blocks
+        rows = np.zeros(len(w), bool) if system is None else system.renewed
         terms = Terms(space.volumes, self.faces, form, fields)
 
         def task(first: int, last: int) -> None:
-            at = scratch(2 * self._most_points)
-            rows = np.empty((4 * self._most_points, w.shape[1]), blocks.diagonal.dtype)
-            out = Output(result, blocks, system is not None, at, rows)
+            columns = aligned(self._columns, space.volumes.table.dtype)
+            out = Output(result, blocks, rows, system is not None, columns)
             assemble(first, last, terms, out, space.width)
 
-        space.schedule.run(task)
+        space.schedule.run(task, work=np.count_nonzero(fields.moving) / len(w))
         return result
 
     def fields(
@@ -151,6 +149,8 @@ class Discretisation:
     ) -> Fields:
         """With `new` the same as `old`."""
         implicitness, symmetry = stabilisation.implicitness, _SYMMETRY[self.method.form]
+        viscosity, least_level = stabilisation.viscosity, np.full(len(old), np.log(SMALLEST) - 20)
+        np.log(viscosity, out=least_level, where=viscosity > SMALLEST)
         return Fields(
             new=old,
             old=old,
@@ -161,10 +161,12 @@ class Discretisation:
             d_amplitude=old[:0],
             blend=blend + (1 - blend) * implicitness,
             symmetry=symmetry - (1 + symmetry) * implicitness,
-            viscosity=stabilisation.viscosity,
+            viscosity=viscosity,
+            least_level=least_level,
             inertia=stabilisation.inertia * self.space.measure,
             coupling=stabilisation.coupling,
             stiffness=stabilisation.stiffness * self._bending,
+            measure=self.space.measure,
             shaping=self._shaping,
             rates=np.empty((3, 0)),
         )
@@ -215,7 +217,6 @@ class Step:
         if self._reaction and not self._reaction.reads_c:
             self._reaction.set(self._middle, np.empty(0))
         self._boundary = discretisation.boundary((time + dt, time), variable)
-        self._fields = self._stabilised()
         self._known = -theta * discretisation.sources(time + dt)
         if theta < 1:
             self._known -= (1 - theta) * discretisation.sources(time)
@@ -225,17 +226,21 @@ class Step:
             self._known += discretisation.residual(explicit, before)
 
     def residual(
-        self, w: np.ndarray, system: BlockSystem | None = None, moving: np.ndarray | None = None
+        self,
+        w: np.ndarray,
+        system: BlockSystem | None = None,
+        moving: np.ndarray | None = None,
+        renew: np.ndarray | None = None,
     ) -> np.ndarray:
         """Given `moving`, only those elements' rows, with the others held as they are."""
         fields = self._fields._replace(new=w, moving=self.active if moving is None else moving)
-        result = self.discretisation.residual(self.form, fields, system)
-        result += self._known
-        if moving is not None:
-            result[~moving] = 0
+        result = self.discretisation.residual(self.form, fields, system, renew)
+        if isinstance(self._known, np.ndarray):
+            result += self._known * fields.moving[:, None]
         return result
 
-    def _stabilised(self) -> Fields:
+    @cached_property
+    def _fields(self) -> Fields:
         blend = self.form.theta if self.form.secant else 1.0
         on = self.discretisation
         fields = on.fields(self.old, self._boundary, self.active, self.stabilisation, blend)
@@ -264,38 +269,32 @@ class Step:
             self.stabilisation = required_viscosity(
                 on.space, on.faces, w, within, self.bounded, self.stabilisation
             )
-            self._fields = self._stabilised()
+            vars(self).pop("_fields", None)
 
-    def resembles(self, other: "Step") -> bool:
-        """Whether one Jacobian can serve both, at about the same w."""
-        return (
-            np.allclose(self.form, other.form, rtol=1e-6, atol=0)
-            and np.array_equal(self.active, other.active)
-            and np.allclose(
-                self.stabilisation.indicator, other.stabilisation.indicator, rtol=0, atol=0.01
-            )
-        )
+
+def _possible_peaks(space: Space) -> _Pair:
+    """The basis at each element's corners and quadrature points, and where each element's begin."""
+    element, point = space.mesh.vertices
+    element, x = space.rank[element], space.mesh.points[point]
+    if space.degree.max() > 1:  # a linear function peaks at a corner
+        inside = np.repeat(np.arange(space.shape[0]), np.diff(space.volumes.start))
+        element, x = np.r_[element, inside], np.r_[x, space.volumes.x]
+    order = np.argsort(element, kind="stable")
+    table = space.basis.tabulate(element[order], x[order])[:, 0]
+    return table, np.r_[0, np.cumsum(np.bincount(element))]
 
 
 @bare_kernel
 def _amplitudes(
-    first: int,
-    last: int,
-    tables: tuple[_Pair, _Pair],
-    w: np.ndarray,
-    out: _Pair,
-    width: Width,
+    first: int, last: int, peaks: _Pair, w: np.ndarray, out: _Pair, width: Width
 ) -> None:
-    """exp(max |w|) over each element's corners and quadrature points, and its derivative."""
-    (corner_start, corners), (amplitude, derivative) = tables[0], out
+    """exp(max |w|) over each element's possible peaks, and its derivative."""
+    (table, start), (amplitude, derivative) = peaks, out
     for k in range(first, last):
-        coefficients, peak = load(w, (k,), width), 0.0
-        where = load(corners, (corner_start[k], 0), width)
-        for start, table in tables:
-            for q in range(start[k], start[k + 1]):
-                phi = load(table, (q, 0), width)
-                value = total(phi * coefficients)
-                if abs(value) > abs(peak):
-                    peak, where = value, phi
+        coefficients, peak, where = load(w, (k,), width), 0.0, start[k]
+        for q in range(start[k], start[k + 1]):
+            value = total(load(table, (q,), width) * coefficients)
+            if abs(value) > abs(peak):
+                peak, where = value, q
         amplitude[k] = np.exp(abs(peak))
-        store(derivative, (k,), np.sign(peak) * amplitude[k] * where)
+        store(derivative, (k,), np.sign(peak) * amplitude[k] * load(table, (where,), width))

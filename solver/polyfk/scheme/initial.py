@@ -10,10 +10,23 @@ from polyfk.algebra.linear import invert
 from polyfk.compiled import kernel, parallel_map
 from polyfk.fields import Field
 from polyfk.geometry.quadrature import CellRule
-from polyfk.lanes import Width, load, store, total, zeros
+from polyfk.lanes import (
+    Width,
+    cast,
+    exp,
+    load,
+    load_tile,
+    over_basis,
+    over_points,
+    store,
+    total,
+    zero_tile,
+    zeros,
+)
 from polyfk.reactions import SMALLEST
 from polyfk.scheme.equations import Discretisation
-from polyfk.scheme.variable import LOGISTIC, exp, unknown
+from polyfk.scheme.variable import LOGISTIC, unknown
+from polyfk.space.tables import blocks_of
 from polyfk.space.volumes import Volumes
 
 # w cannot follow data that fall to zero. Below _TAIL_LEVEL of its peak, c may fall no faster than
@@ -79,11 +92,14 @@ def project(discretisation: Discretisation, initial: Field, variable: int | None
     rule = CellRule(space.mesh, 2 * int(space.degree.max()) + 1)
 
     def integrate(batch: tuple[slice, np.ndarray, np.ndarray]) -> np.ndarray:
-        _, cells, start = batch
+        elements, cells, start = batch
         at = rule.on(cells)
+        values = sample(at.x, at.cell)
+        if values.min() == values.max():  # as on the floor, far from a seed
+            return np.outer(values[0] * space.measure[elements], np.eye(space.shape[1])[0])
         table = space.basis.tabulate(space.element[at.cell], at.x)[:, 0]
         with np.errstate(invalid="ignore"):
-            table *= (at.weight * sample(at.x, at.cell))[:, None]
+            table *= (at.weight * values)[:, None]
             return np.add.reduceat(table, start[:-1])
 
     moments = np.concatenate(
@@ -126,7 +142,7 @@ def _decay_graph(discretisation: Discretisation, fastest_rate: float) -> csr_arr
 
 
 def _tail_bound(mean: np.ndarray, graph: csr_array) -> np.ndarray:
-    """The largest _HALO c_J exp(-distance to J): shortest paths from a source linked to all."""
+    """The largest _TAIL_LEVEL c_J exp(-distance to J), by shortest paths from one source."""
     depth = np.maximum(np.log(_TAIL_LEVEL * mean.max() / mean), 0) + 1
     whole = block_array([[graph, None], [csr_array(depth[None]), csr_array((1, 1))]], format="csr")
     whole = whole + block_array([[graph.T, None], [None, csr_array((1, 1))]], format="csr")
@@ -145,28 +161,29 @@ def _match_moments(
     """Newton's method for the moments of u(w), until they match or w gets too steep; then for
     the mean alone."""
     target, used = wanted
-    first, last = span
-    size = len(width)
+    table, block, size = rule.table, rule.block, len(width)
+    slopes = np.empty((rule.start[1:] - rule.start[:-1]).max())
     hessian, inverse, defect = np.empty((size, size)), np.empty((size, size)), np.empty((1, size))
-    for k in range(first, last):
+    for k in range(span[0], span[1]):
+        first, last = blocks_of(rule.start, k, block)
         volume = rule.weight[rule.start[k] : rule.start[k + 1]].sum()
         shaping = not bounded or target[k, 0] < 1 - 1e-9  # nearer to 1, moments are mostly rounding
         for iteration in range(80):
-            coefficients, moments = load(w, (k,), width), load(target, (k,), width)
-            hessian[:] = 0.0
-            for q in range(rule.start[k], rule.start[k + 1]):
-                phi = load(rule.table, (q, 0), width)
-                c = exp(total(phi * coefficients))
-                rest = 1 / (1 + c) if bounded else 1.0
-                c *= rest * rule.weight[q] / volume
-                moments -= c * phi
-                for j in range(size if shaping else 1):
-                    store(
-                        hessian,
-                        (j,),
-                        load(hessian, (j,), width) + c * rest * rule.table[q, 0, j] * phi,
-                    )
-            store(defect, (0,), moments)
+            coefficients, moments = load(w, (k,), width), zero_tile(w, width, block)
+            for b in range(first, last):
+                phi = cast(load_tile(table, (b, 0), width, block), w)
+                c = exp(over_basis(phi, coefficients))
+                rest = 1 / (1 + bounded * 1.0 * c)
+                c *= rest * load(rule.weight, (b,), block) / volume
+                moments += c * phi
+                store(slopes, (b - first,), c * rest)
+            store(defect, (0,), load(target, (k,), width) - over_points(moments))
+            for j in range(size if shaping else 1):
+                moments = zero_tile(w, width, block)
+                for b in range(first, last):
+                    slope = load(slopes, (b - first,), block) * load(table, (b, 0, j), block)
+                    moments += slope * cast(load_tile(table, (b, 0), width, block), w)
+                store(hessian, (j,), over_points(moments))
             if not shaping:
                 change = defect[0, 0] / hessian[0, 0]
                 w[k, 0] += min(1.0, max(-1.0, change))
@@ -183,7 +200,7 @@ def _match_moments(
             length = np.sqrt(total(update * update))
             coefficients += min(1.0, 0.7 / length) * update
             store(w, (k,), coefficients)
-            parallel_map = np.sqrt(max(total(coefficients * coefficients) - w[k, 0] ** 2, 0.0))
-            for j in range(1, size if parallel_map > _LARGEST_SPREAD else 0):
-                w[k, j] *= _LARGEST_SPREAD / parallel_map
-            shaping = length > 1e-7 and parallel_map <= _LARGEST_SPREAD and iteration < 40
+            spread = np.sqrt(max(total(coefficients * coefficients) - w[k, 0] ** 2, 0.0))
+            for j in range(1, size if spread > _LARGEST_SPREAD else 0):
+                w[k, j] *= _LARGEST_SPREAD / spread
+            shaping = length > 1e-7 and spread <= _LARGEST_SPREAD and iteration < 40

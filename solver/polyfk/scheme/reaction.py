@@ -5,23 +5,15 @@ secant step stays exact in an exponential tail, and an equilibrium stays one.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from polyfk.compiled import bare_kernel
-from polyfk.lanes import Width, load, total
+from polyfk.lanes import Width, cast, load, load_tile, minimum, over_basis, store
 from polyfk.reactions import Quadrature, Rates, Term
-from polyfk.scheme.variable import GROWTH, LOGISTIC, MIDDLE, NEW, OLD, evaluate, scratch, slot
+from polyfk.scheme.variable import LOGISTIC, Weighting, evaluate
+from polyfk.space.tables import blocks_of
 from polyfk.space.volumes import Space, Volumes
-
-
-class Weighting(NamedTuple):
-    """How a step averages over its two ends."""
-
-    variable: int
-    secant: bool = False
-    theta: float = 1.0
 
 
 class Reaction:
@@ -42,13 +34,8 @@ class Reaction:
     ) -> np.ndarray:
         """Over a step, at the points: the very value on which a linear rate acts."""
         space, c = self._space, np.empty(len(self.alpha))
-        most = int(np.diff(space.volumes.start).max())
-
-        def task(first: int, last: int) -> None:
-            arrays = old, new, scratch(most), c
-            _mean_concentration((first, last), space.volumes, weighting, arrays, space.width)
-
-        space.schedule.run(task)
+        arguments = space.volumes, weighting, (old, new, c), space.width
+        space.schedule.run(lambda first, last: _mean_concentration((first, last), *arguments))
         return c
 
     def set(self, time: float, c: np.ndarray) -> np.ndarray | float:
@@ -98,17 +85,15 @@ def _mean_concentration(
     span: tuple[int, int],
     rule: Volumes,
     weighting: Weighting,
-    arrays: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    arrays: tuple[np.ndarray, np.ndarray, np.ndarray],
     width: Width,
 ) -> None:
-    old, new, at, out = arrays
+    (old, new, out), table, block = arrays, rule.table, rule.block
     most = 1.0 if weighting.variable == LOGISTIC else np.inf
     for k in range(span[0], span[1]):
-        first, count = rule.start[k], rule.start[k + 1] - rule.start[k]
-        after, before = load(new, (k,), width), load(old, (k,), width)
-        for i in range(count):
-            phi = load(rule.table, (first + i, 0), width)
-            at[slot(i) + NEW], at[slot(i) + OLD] = total(phi * after), total(phi * before)
-        evaluate(at, count, weighting.variable, weighting.secant, weighting.theta, True)
-        for i in range(count):
-            out[first + i] = min(at[slot(i) + GROWTH] + at[slot(i) + MIDDLE] ** 2, most)
+        before = load(old, (k,), width)
+        change = load(new, (k,), width) - before
+        for b in range(*blocks_of(rule.start, k, block)):
+            phi = cast(load_tile(table, (b, 0), width, block), before)
+            at = evaluate(over_basis(phi, before), over_basis(phi, change), 1.0, 1.0, weighting)
+            store(out, (b,), minimum(at.growth + at.small * at.small, most))

@@ -11,13 +11,25 @@ steep exponential keeps its slope. Its indicator goes on beyond 1: to 2 at wide 
 where it flattens after all, once Newton's method has failed repeatedly.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from polyfk.compiled import kernel
-from polyfk.lanes import Width, load, total
+from polyfk.compiled import inline, kernel
+from polyfk.lanes import (
+    Width,
+    cast,
+    greatest,
+    least,
+    load,
+    load_tile,
+    maximum,
+    minimum,
+    over_basis,
+    zeros,
+)
 from polyfk.space.interfaces import Interfaces
+from polyfk.space.tables import blocks_of
 from polyfk.space.volumes import Space, Volumes
 
 # The indicator sets in and reaches 1 at these ranges of log(mobility), or at these jumps of w.
@@ -40,24 +52,24 @@ class ArtificialViscosity(NamedTuple):
     def viscosity(self) -> np.ndarray:
         """Mobility added inside. Once it matches that on the faces, the form is coercive."""
         if not self.follows:
-            return 3 * self.indicator**3 * self.peak_mobility
+            return 3 * self.indicator**2 * self.indicator * self.peak_mobility
         # At first it is too weak to overrule the hot side, which is right.
         return self._at_levels(0, 0.1**0.5, 0.5**0.5, 3**0.5) ** 2 * self.peak_mobility
 
     @property
     def coupling(self) -> np.ndarray:
         """The viscosity on the faces. In full, a far colder neighbour would hold w back."""
-        return self.follows * self._at_levels(1, 1, 0.6, 0) * self.viscosity
+        return self._at_levels(1, 1, 0.6, 0) * self.viscosity
 
     @property
     def inertia(self) -> np.ndarray:
         """Without it the coupling would reshape w at once, and no shorter step would be easier."""
-        return self.follows * self._at_levels(0, 0.045, 0.045, 0.1) ** 2 * self.peak_mobility
+        return self._at_levels(0, 0.045, 0.045, 0.1) ** 2 * self.peak_mobility
 
     @property
     def stiffness(self) -> np.ndarray:
         """A cold pocket's neighbours would pull it into a bowl, whose rim no quadrature sees."""
-        return self.follows * self._at_levels(3, 4, 15, 15) * self.viscosity
+        return self._at_levels(3, 4, 15, 15) * self.viscosity
 
     @property
     def penalty(self) -> np.ndarray:
@@ -75,6 +87,9 @@ class ArtificialViscosity(NamedTuple):
         return np.minimum(1, 3 * self.indicator)
 
     def _at_levels(self, *values: float) -> np.ndarray:
+        """These terms belong to `follow` alone."""
+        if not self.follows:
+            return np.zeros(len(self.indicator))
         return np.interp(self.indicator, range(len(values)), values)
 
 
@@ -84,20 +99,24 @@ def required_viscosity(
     w: np.ndarray,
     active: np.ndarray,
     bounded: bool,
-    least: ArtificialViscosity,
+    weakest: ArtificialViscosity,
 ) -> ArtificialViscosity:
-    """The viscosity that w needs, and no weaker than `least`."""
+    """The viscosity that w needs, and no weaker than `weakest`."""
     low, high, jump = found = np.outer([np.inf, -np.inf, 0], np.ones(len(w)))
     arguments = (space.volumes, faces), (w, active, bounded), found, space.width
-    space.schedule.run(lambda first, last: _extremes((first, last), *arguments))
-    indicator = (
-        np.maximum(np.interp(high - low, _RANGE, (0, 1)), np.interp(jump, _JUMP, (0, 1))) ** 2
+    share = 0.2 * np.count_nonzero(active) / len(w)
+    space.schedule.run(lambda first, last: _extremes((first, last), *arguments), work=share)
+    indicator = np.maximum(_ramp(high - low, _RANGE), _ramp(jump, _JUMP)) ** 2
+    if weakest.follows:
+        indicator += np.maximum(_ramp(high - low, _WIDE_RANGE), _ramp(jump, _WIDE_JUMP))
+    peak_mobility = np.maximum(np.exp(high), weakest.peak_mobility)
+    return ArtificialViscosity(
+        np.maximum(indicator, weakest.indicator), peak_mobility, weakest.follows
     )
-    if least.follows:
-        wide = np.interp(high - low, _WIDE_RANGE, (0, 1)), np.interp(jump, _WIDE_JUMP, (0, 1))
-        indicator += np.maximum(*wide)
-    peak_mobility = np.maximum(np.exp(high), least.peak_mobility)
-    return ArtificialViscosity(np.maximum(indicator, least.indicator), peak_mobility, least.follows)
+
+
+def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
+    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
 
 
 @kernel
@@ -109,32 +128,37 @@ def _extremes(
     width: Width,
 ) -> None:
     """The least log(mobility) of an element, the greatest on or beside it, and the largest jump."""
-    w, active, bounded = state
-    first, last = span
-    rule, faces = tables
+    (w, active, bounded), (rule, faces) = state, tables
     low, high, gap = found[0], found[1], found[2]
-    for k in range(first, last):
+    block, zero = rule.block, zeros(rule.table, rule.block)
+    for k in range(span[0], span[1]):
         if not active[k]:
             continue
-        own = load(w, (k,), width)
-        least, most = np.inf, -np.inf
-        for q in range(rule.start[k], rule.start[k + 1]):
-            level = total(load(rule.table, (q, 0), width) * own)
-            level = -abs(level) if bounded else level
-            least, most = min(least, level), max(most, level)
+        own = cast(load(w, (k,), width), zero)
+        lowest, highest = zero + np.inf, zero - np.inf
+        for b in range(*blocks_of(rule.start, k, block)):
+            level = _level(over_basis(load_tile(rule.table, (b, 0), width, block), own), bounded)
+            lowest, highest = minimum(lowest, level), maximum(highest, level)
         for f in range(faces.owned[k], faces.owned[k + 1]):
             n = faces.other[f]
             if n < 0 or not active[n]:
                 continue
-            other, far_least, shared, jump = load(w, (n,), width), low[n], -np.inf, 0.0
-            for q in range(faces.start[f], faces.start[f + 1]):
-                near = total(load(faces.inner, (q, 0), width) * own)
-                far = total(load(faces.outer, (q, 0), width) * other)
-                jump = max(jump, abs(near - far))
-                if bounded:
-                    near, far = -abs(near), -abs(far)
-                least, far_least = min(least, near), min(far_least, far)
-                shared = max(shared, near, far)
+            other = cast(load(w, (n,), width), zero)
+            far_lowest, shared, jumps = zero + low[n], zero - np.inf, zero
+            for b in range(*blocks_of(faces.start, f, block)):
+                near = over_basis(load_tile(faces.inner, (b, 0), width, block), own)
+                far = over_basis(load_tile(faces.outer, (b, 0), width, block), other)
+                jumps = maximum(jumps, maximum(near - far, far - near))
+                near, far = _level(near, bounded), _level(far, bounded)
+                lowest, far_lowest = minimum(lowest, near), minimum(far_lowest, far)
+                shared = maximum(shared, maximum(near, far))
+            jump, highest = greatest(jumps), maximum(highest, shared)
             gap[k], gap[n] = max(gap[k], jump), max(gap[n], jump)
-            most, low[n], high[n] = max(most, shared), far_least, max(high[n], shared)
-        low[k], high[k] = least, most
+            low[n], high[n] = least(far_lowest), max(high[n], greatest(shared))
+        low[k], high[k] = least(lowest), greatest(highest)
+
+
+@inline
+def _level(w: Any, bounded: bool) -> Any:
+    """About the logarithm of the mobility."""
+    return minimum(w, -1 * w) if bounded else w

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyfk.compiled import parallel_map
+from polyfk.compiled import kernel, parallel_map
 from polyfk.geometry.quadrature import FaceRule, batches
+from polyfk.lanes import Width
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.space.basis import exponents, principal_boxes
 from polyfk.space.compress import interpolate_faces
+from polyfk.space.tables import Layout
 from polyfk.space.volumes import Space, add_gram, join
 
 
@@ -18,8 +20,8 @@ class Interfaces(NamedTuple):
     """All that two elements share is one interface, owned by the later of them.
 
     Element k owns interfaces owned[k] to owned[k + 1], and interface f has the points start[f] to
-    start[f + 1]. A table holds the basis, then its share of the average of D grad . n, times the
-    quadrature weight, with n out of the owner.
+    start[f + 1], in whole blocks. A table holds the basis, then its share of the average of
+    D grad . n, times the quadrature weight, with n out of the owner.
     """
 
     owned: np.ndarray
@@ -28,8 +30,9 @@ class Interfaces(NamedTuple):
     start: np.ndarray
     x: np.ndarray
     penalty: np.ndarray  # (points,): times the quadrature weight, without the factors in w
-    inner: np.ndarray  # (points, 2, size), of the owner
+    inner: np.ndarray  # (blocks, 2, size, block), of the owner
     outer: np.ndarray  # of the other element; zero on the boundary
+    block: Width
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """The two elements at each interior interface."""
@@ -37,10 +40,29 @@ class Interfaces(NamedTuple):
 
     def with_neighbours(self, chosen: np.ndarray) -> np.ndarray:
         """A mask of elements, widened by one layer."""
-        one, other = self.pairs()
-        wider = chosen.copy()
-        wider[one[chosen[other]]] = wider[other[chosen[one]]] = True
-        return wider
+        return self.largest_around(chosen * 1.0) > 0
+
+    def largest_around(self, values: np.ndarray) -> np.ndarray:
+        """For each element, the greatest of its own value and its neighbours'."""
+        return _largest_around(self.owner, self.other, values, False)
+
+    def largest_difference(self, values: np.ndarray) -> np.ndarray:
+        """For each element, the most by which a neighbour's value differs from its own."""
+        return _largest_around(self.owner, self.other, values, True)
+
+
+@kernel
+def _largest_around(
+    owner: np.ndarray, other: np.ndarray, values: np.ndarray, differences: bool
+) -> np.ndarray:
+    out = np.zeros(len(values)) if differences else values.copy()
+    for f in range(len(owner)):
+        k, n = owner[f], other[f]
+        if n >= 0:
+            gap = abs(values[k] - values[n])
+            out[k] = max(out[k], gap if differences else values[n])
+            out[n] = max(out[n], gap if differences else values[k])
+    return out
 
 
 @dataclass(frozen=True)
@@ -86,10 +108,12 @@ def zeta(space: Space, owner: np.ndarray, other: np.ndarray, eta0: float) -> np.
     return eta0 * np.prod([factor[pair].mean(axis=0) for factor in factors], axis=0)
 
 
-def build_interfaces(problem: Problem, method: Method, space: Space) -> Interfaces:
+def build_interfaces(
+    problem: Problem, method: Method, space: Space, energy: np.ndarray
+) -> Interfaces:
     mesh, faces = problem.mesh, fine_faces(problem, space)
     (elements, size), d, p = space.shape, mesh.dimension, int(space.degree.max())
-    computed, precision = method.penalty_kind == "computed", space.volumes.table.dtype
+    computed, layout = method.penalty_kind == "computed", Layout.of(method, size)
     degree = 2 * p if d == 2 else max(2, 2 * p - 1)  # enough for the flux of a polynomial
     rule = FaceRule(mesh, degree if method.compress else 2 * p + 1)
 
@@ -125,39 +149,45 @@ def build_interfaces(problem: Problem, method: Method, space: Space) -> Interfac
             boxes = principal_boxes(at.x, at.weight, start)
             kept = kept[interpolate_faces(at.x, flux, penalty, start, *boxes, exponents(d, degree))]
         x, flux = at.x[kept], flux[kept].reshape(-1, 2, 1, d)
-        inner, outer = (
-            space.basis.tabulate(element[s, kept], x, flux[:, s]).astype(precision)
-            for s in range(2)
-        )
+        inner, outer = (space.basis.tabulate(element[s, kept], x, flux[:, s]) for s in range(2))
         outer[~interior[kept]] = 0
         count = np.diff(np.searchsorted(kept, start))
-        return touched[: len(traces)], traces, count, x, penalty[kept], inner, outer
+        points = blocked_faces(layout, count, x, penalty[kept], inner, outer)
+        return touched[: len(traces)], traces, *points
 
     owned = np.searchsorted(faces.owner, np.arange(elements + 1))
     if not len(faces.owner):
-        tables = np.empty((2, 0, 2, size), precision)
-        return Interfaces(
-            owned, faces.owner, faces.other, faces.start, np.empty((0, d)), np.empty(0), *tables
-        )
+        tables: np.ndarray = np.empty((2, 0, 2, size, len(layout.block)), layout.precision)
+        points = np.empty((0, d)), np.empty(0), tables[0], tables[1], layout.block
+        return Interfaces(owned, faces.owner, faces.other, faces.start, *points)
     touched, traces, count, x, shares, inner, outer = join(
         parallel_map(build, batches(faces.start, rule.size), space.schedule.threads)
     )
     if computed:
-        constant = _trace_constants(space, touched, traces)
+        constant = _trace_constants(space, energy, touched, traces)
         factor = method.penalty * constant[np.c_[faces.owner, faces.other]]
     else:
         factor = zeta(space, faces.owner, faces.other, method.penalty)[:, None]
     penalty = (np.repeat(factor, count, axis=0) * shares).sum(axis=1)
     start = np.r_[0, np.cumsum(count)]
-    return Interfaces(owned, faces.owner, faces.other, start, x, penalty, inner, outer)
+    return Interfaces(
+        owned, faces.owner, faces.other, start, x, penalty, inner, outer, layout.block
+    )
 
 
-def _trace_constants(space: Space, touched: np.ndarray, traces: np.ndarray) -> np.ndarray:
+def blocked_faces(layout: Layout, count: np.ndarray, *points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each interface's count of points, and their x, penalty and two tables, in blocks."""
+    (x, penalty, *tables), (filled, source, real) = points, layout.padded(count)
+    tiles = (layout.tiles(table, source, real) for table in tables)
+    return filled, x[source], (penalty[source].T * real).T, *tiles
+
+
+def _trace_constants(
+    space: Space, energy: np.ndarray, touched: np.ndarray, traces: np.ndarray
+) -> np.ndarray:
     """C_K: the largest ratio of squared flux on an element's faces to the energy inside it."""
-    (elements, size), rule = space.shape, space.volumes
-    boundary, energy = np.zeros((2, elements, size, size))
+    boundary = np.zeros_like(energy)
     np.add.at(boundary, touched, traces)
-    add_gram(energy, np.repeat(np.arange(elements), np.diff(rule.start)), rule.weight, rule.table)
-    energy += np.eye(size) * ~space.used[:, None]
+    energy += np.eye(space.shape[1]) * ~space.used[:, None]
     whiten = np.linalg.inv(np.linalg.cholesky(energy[:, 1:, 1:]))
     return np.linalg.eigvalsh(whiten @ boundary[:, 1:, 1:] @ whiten.transpose(0, 2, 1))[:, -1]

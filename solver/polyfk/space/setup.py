@@ -12,9 +12,10 @@ from polyfk.geometry.quadrature import CellRule
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.space.basis import Basis
-from polyfk.space.interfaces import Interfaces, boundary_faces, build_interfaces
+from polyfk.space.interfaces import Interfaces, blocked_faces, boundary_faces, build_interfaces
 from polyfk.space.ordering import Schedule
-from polyfk.space.volumes import Space, Volumes, build_space
+from polyfk.space.tables import Layout, by_point
+from polyfk.space.volumes import Space, Volumes, blocked_volumes, build_space
 
 FORMAT_VERSION = 1
 _PLAIN = "order", "element", "degree", "largest_diffusivity", "mean_tensor"
@@ -28,8 +29,8 @@ class Setup:
 
     @classmethod
     def build(cls, problem: Problem, method: Method, threads: int) -> "Setup":
-        space = build_space(problem, method, threads)
-        return cls(space, build_interfaces(problem, method, space))
+        space, energy = build_space(problem, method, threads)
+        return cls(space, build_interfaces(problem, method, space, energy))
 
     @cached_property
     def cell_moments(self) -> np.ndarray:
@@ -52,8 +53,8 @@ class Setup:
         space = self.space
         tables = {
             "basis": space.basis._asdict(),
-            "volumes": space.volumes._asdict(),
-            "faces": self.faces._asdict(),
+            "volumes": _by_point(space.volumes),
+            "faces": _by_point(self.faces),
         }
         ranges = [(i, *part) for i, level in enumerate(space.schedule.levels) for part in level]
         return {
@@ -87,15 +88,31 @@ class Setup:
 
         ranges, basis = arrays["levels"].tolist(), Basis(*read("basis_", Basis._fields))
         levels = [[(a, b) for i, a, b in ranges if i == n] for n in range(ranges[-1][0] + 1)]
+        layout = Layout.of(method, len(basis.powers))
+        start, *points = read("volumes_", Volumes._fields[:-1])
+        cell = arrays.get(
+            "cell", np.zeros(start[-1], int)
+        )  # older set-ups have no terms to need it
+        count, cell, *points = blocked_volumes(layout, np.diff(start), cell, *points)
         space = Space(
             mesh=problem.mesh,
             basis=basis,
-            volumes=Volumes(*read("volumes_", Volumes._fields)),
+            volumes=Volumes.of(layout, count, *points),
             schedule=Schedule(levels, threads, len(basis.powers) ** 2),
-            cell=arrays.get("cell", np.zeros(0, int)),  # older set-ups lack it, and have no terms
+            cell=cell,
             **dict(zip(_PLAIN, read("", _PLAIN), strict=True)),
         )
-        return cls(space, Interfaces(*read("faces_", Interfaces._fields)), arrays["cell_moments"])
+        owned, owner, other, start, *points = read("faces_", Interfaces._fields[:-1])
+        count, x, penalty, inner, outer = blocked_faces(layout, np.diff(start), *points)
+        start = np.r_[0, np.cumsum(count)]
+        faces = Interfaces(owned, owner, other, start, x, penalty, inner, outer, layout.block)
+        return cls(space, faces, arrays["cell_moments"])
+
+
+def _by_point(rule: Volumes | Interfaces) -> dict[str, np.ndarray]:
+    """Stored tables are (points, rows, size), whatever layout the kernels read."""
+    arrays = {name: array for name, array in rule._asdict().items() if name != "block"}
+    return {name: by_point(array) if array.ndim == 4 else array for name, array in arrays.items()}
 
 
 def _fingerprint(problem: Problem, method: Method) -> str:

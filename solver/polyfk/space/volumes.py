@@ -12,22 +12,35 @@ from polyfk.fields import Field, sample
 from polyfk.geometry.cells import HEXAHEDRON
 from polyfk.geometry.mesh import Mesh
 from polyfk.geometry.quadrature import CellRule, Points, ReducedRule, batches
+from polyfk.lanes import Width, aligned
 from polyfk.method import Method
 from polyfk.problem import Problem
 from polyfk.reactions import Term
 from polyfk.space.basis import Basis, basis_size, by_element, exponents, orthonormal_basis
 from polyfk.space.compress import compress_volumes
 from polyfk.space.ordering import Schedule, dissect
+from polyfk.space.tables import Layout, by_point
 
 
 class Volumes(NamedTuple):
-    """The points of element k are start[k] to start[k + 1]."""
+    """The points of element k are start[k] to start[k + 1], in whole blocks."""
 
     start: np.ndarray
     x: np.ndarray
     weight: np.ndarray
     alpha: np.ndarray
-    table: np.ndarray  # (points, 1 + d, size): the basis, then sqrt(D) times its gradient
+    table: np.ndarray  # (blocks, 1 + d, size, block): the basis, then sqrt(D) times its gradient
+    block: Width
+
+    @classmethod
+    def of(cls, layout: Layout, count: np.ndarray, *points: np.ndarray) -> "Volumes":
+        x, weight, alpha, table = points
+        return cls(np.r_[0, np.cumsum(count)], x, weight, alpha, table, layout.block)
+
+    @property
+    def values(self) -> np.ndarray:
+        """The basis at the points, (points, size)."""
+        return by_point(self.table[:, 0])
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,11 @@ class Space:
     def measure(self) -> np.ndarray:
         return np.add.reduceat(self.volumes.weight, self.volumes.start[:-1])
 
+    @cached_property
+    def rank(self) -> np.ndarray:
+        """The solver's number of each of the mesh's elements."""
+        return np.argsort(self.order)
+
     def cell_batches(self, rule: CellRule) -> list[tuple[slice, np.ndarray, np.ndarray]]:
         return _cell_batches(self.element, rule)
 
@@ -73,10 +91,13 @@ class Space:
     def moments(self, values: np.ndarray) -> np.ndarray:
         """Integrals against the basis of a function given at the volume points."""
         rule = self.volumes
-        return np.add.reduceat((rule.weight * values)[:, None] * rule.table[:, 0], rule.start[:-1])
+        weighted = (rule.weight * values).reshape(-1, len(rule.block))
+        by_block = np.einsum("bq,biq->bi", weighted, rule.table[:, 0])
+        return np.add.reduceat(by_block, rule.start[:-1] // len(rule.block))
 
 
-def build_space(problem: Problem, method: Method, threads: int) -> Space:
+def build_space(problem: Problem, method: Method, threads: int) -> tuple[Space, np.ndarray]:
+    """Also returns the energy of each pair of basis functions, (elements, size, size)."""
     mesh = problem.mesh
     if np.shape(method.degree) not in ((), (mesh.elements,)):
         raise ValueError(f"degree needs one entry, or one for each of {mesh.elements} elements")
@@ -88,8 +109,7 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
     rule = CellRule(mesh, 2 * p + 1, method.quadrature == "closed")
     if method.quadrature == "light" and p == 2 and mesh.reference is HEXAHEDRON:
         rule = ReducedRule(mesh)
-    # Assembly is bound by reading the tables, and a compressed rule is far coarser than rounding.
-    precision = np.float32 if method.compress and p <= 3 else np.float64
+    layout = Layout.of(method, int(sizes.max()))
     per_cell, terms = rule.size if method.compress else None, problem.terms
 
     def build(batch: tuple[slice, np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
@@ -107,34 +127,46 @@ def build_space(problem: Problem, method: Method, threads: int) -> Space:
             root = np.linalg.cholesky(tensor).transpose(0, 2, 1)
         except np.linalg.LinAlgError:
             raise ValueError("diffusion is not positive definite everywhere") from None
-        table = basis.tabulate(np.repeat(np.arange(len(count)), count), x, root).astype(precision)
+        owner, energy = np.repeat(np.arange(len(count)), count), np.zeros_like(basis.mixing)
+        add_gram(energy, owner, weight, table := basis.tabulate(owner, x, root))
         largest = np.maximum.reduceat(_largest_eigenvalue(tensor), np.cumsum(count) - count)
         first = np.cumsum(count) - count
         mean = np.add.reduceat(weight[:, None, None] * tensor, first)
         mean /= np.add.reduceat(weight, first)[:, None, None]
-        return *basis[:3], largest, mean, count, cell, x, weight, alpha, table
+        points = blocked_volumes(layout, count, cell, x, weight, alpha, table)
+        return *basis[:3], largest, mean, energy, *points
 
-    centre, frame, mixing, largest, mean, count, cell, *volumes = join(
+    centre, frame, mixing, largest, mean, energy, count, cell, *volumes = join(
         parallel_map(build, _cell_batches(element, rule), threads)
     )
-    return Space(
+    space = Space(
         mesh,
         order,
         element,
         degree,
         Basis(centre, frame, mixing, exponents(d, p)),
-        Volumes(np.r_[0, np.cumsum(count)], *volumes),
+        Volumes.of(layout, count, *volumes),
         largest,
         mean,
         Schedule(levels, threads, int(sizes.max()) ** 2),
         cell,
     )
+    return space, energy
+
+
+def blocked_volumes(
+    layout: Layout, count: np.ndarray, *points: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Each element's count of points, and their cell, x, weight, alpha and table, in blocks."""
+    (cell, x, weight, alpha, table), (filled, source, real) = points, layout.padded(count)
+    weight, tiles = weight[source] * real, layout.tiles(table, source)
+    return filled, cell[source], x[source], weight, alpha[source], tiles
 
 
 def join(parts: list[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
     """Concatenate the batches' arrays, releasing each batch once it is copied."""
     whole = [
-        np.empty((sum(len(part[i]) for part in parts), *like.shape[1:]), like.dtype)
+        aligned((sum(len(part[i]) for part in parts), *like.shape[1:]), like.dtype)
         for i, like in enumerate(parts[0])
     ]
     ends = [len(array) for array in whole]
