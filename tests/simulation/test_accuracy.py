@@ -110,6 +110,25 @@ def test_the_time_behind_a_band_that_is_many_tails_deep(slab, grey, white, alpha
     assert not record.notes["warnings"]
 
 
+def test_narrow_fronts_on_a_slice_go_straight_to_single_cells(slab):
+    profiles = np.where(BAND, 0.15, 0.8), np.where(BAND, 0.2, 0.6), 0.5 * np.exp(-((X / 4) ** 2))
+    record, x = slab(profiles, 45)
+    assert relative_error(record.cell_activation, line(*profiles, 45)[x], 45) < 0.005
+    assert (record.notes["elements"], record.notes["check"]["solves"]) == (len(x), 1)
+
+
+def test_cells_too_wide_for_a_sharp_front_are_named_and_the_advice_is_enough(slab):
+    """A higher degree would agree with itself here, and be late."""
+    profiles = np.where(BAND, 0.025, 5), np.full(32, 1.0), np.where(X < 5, 0.6, 1e-60)
+    record, _ = slab(profiles, 22, threshold=0.1)
+    (warning,) = record.notes["warnings"]
+    assert record.notes["check"]["solves"] == 1
+    advice = yaml.safe_load(re.search(r"`(mesh: .*?)`", warning)[1])
+    assert advice["mesh"]["resolution"] == 0.5
+    record, _ = slab(profiles, 22, threshold=0.1, **advice)
+    assert not record.notes["warnings"]
+
+
 LAYERED = np.where(BAND, 0.12, 4), *RESISTANT[1:]
 
 
@@ -144,7 +163,7 @@ def test_the_setting_that_a_3d_warning_gives_is_enough(slab):
 
 
 def test_tissue_that_drains_its_neighbours_and_never_activates_is_checked_too(slab):
-    profiles = np.where(BAND, 0.08, 8), np.where(BAND, 0, 0.4), np.full(32, 0.05)
+    profiles = np.where(BAND, 0.04, 8), np.where(BAND, 0, 0.4), np.full(32, 0.05)
     record, x = slab(profiles, 16)
     error = relative_error(record.cell_activation, expected := line(*profiles, 16)[x], 16)
     assert error * np.nanmean(expected) < record.notes["check"]["error"]
@@ -240,7 +259,8 @@ def test_a_large_finer_solve_that_keeps_failing_leaves_the_first_map(slab, monke
     monkeypatch.setattr(solve, "_MOST_REJECTIONS", {2: -1})
     record, _ = slab(RESISTANT, 38)
     failed, unresolved = record.notes["warnings"]
-    assert record.notes["elements"] == 33 and "stalled" in failed and "unresolved" in unresolved
+    assert record.notes["solver"]["degree"] == 2
+    assert "stalled" in failed and "unresolved" in unresolved
 
 
 def test_a_failed_estimate_leaves_the_map(slab, monkeypatch):

@@ -20,8 +20,8 @@ from neurofront.simulation.error_control.lengths import (
 from polyfk import Method
 
 _LEAST_GROWTH = 18.0  # alpha times years, at which a standard run takes 40 steps
-_CELL_PENALTY = {"hexahedron": 1.0, "tetra": 0.4}  # a tetrahedron's trace constant is larger
-_REFINED_SLICE_PENALTY = 0.45  # with more, the guard that follows makes a steep tail late
+# A tetrahedron has a larger trace constant.
+_CELL_PENALTY = {"hexahedron": 1.0, "tetra": 0.4, "quad": 1.0, "triangle": 1.0}
 _CONTRAST_PENALTY = 1.0  # on a slice: an interface's penalty follows its poorer conductor
 _LAYERED = 1.5  # tails to a single cell's edge, beyond which it may hold a boundary layer
 
@@ -44,20 +44,18 @@ class Scheme:
     def changed(self, **method: Any) -> "Scheme":
         return replace(self, method=replace(self.method, **method))
 
-    def cellwise(self, domain: Domain, degree: int | np.ndarray) -> "Scheme":
-        """For 3D elements of one cell, or a few. A boundary layer may be thinner than they are, so
+    def cellwise(self, case: Case, domain: Domain, degree: int | np.ndarray) -> "Scheme":
+        """For elements of one cell, or a few. A boundary layer may be thinner than they are, so
         the quadrature must see their corners, and the penalty must carry the flux into them."""
-        penalty = self._unless_chosen(_CELL_PENALTY[domain.cell_type])
-        scheme = self.changed(degree=degree, penalty=penalty, quadrature="closed", guard="flatten")
+        penalty, guard = self.method.penalty, "flatten"
+        if penalty == Method.penalty:
+            penalty = _CELL_PENALTY[domain.cell_type]
+        # Flattening would carry a steep tail through a poor conductor far too early. In 3D, where
+        # `follow` is too slow, the check looks out for that.
+        if domain.dimension == 2 and widths_in_tails(case, domain).max() > steep_width("standard"):
+            guard = "follow"
+        scheme = self.changed(degree=degree, penalty=penalty, quadrature="closed", guard=guard)
         return replace(scheme, is_cellwise=True)
-
-    def refined_slice(self, degree: int) -> "Scheme":
-        """The usual penalty would hold back what crosses a poor conductor's boundary layer."""
-        penalty = self._unless_chosen(_REFINED_SLICE_PENALTY)
-        return self.changed(degree=degree, guard="follow", penalty=penalty)
-
-    def _unless_chosen(self, penalty: float) -> float:
-        return penalty if self.method.penalty == Method.penalty else self.method.penalty
 
 
 def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
@@ -80,9 +78,12 @@ def choose_scheme(scenario: Scenario, domain: Domain, case: Case) -> Scheme:
         if domain.dimension == 3:
             scheme = scheme.changed(quadrature="light")
         width = 0 if is_forecast(case, scenario) else widths_in_tails(case, domain).max()
-        single = domain.dimension == 3 and domain.elements == len(domain.element)
-        if single and (scheme.degree == 1 or width > _LAYERED):
-            scheme = scheme.cellwise(domain, degree)
+        single, linear = (
+            domain.elements == len(domain.element),
+            (domain.dimension, scheme.degree) == (3, 1),
+        )
+        if single and (linear or width > _LAYERED):
+            scheme = scheme.cellwise(case, domain, degree)
         elif width > steep_width(scenario.accuracy):
             scheme = scheme.changed(guard="follow")
         elif domain.dimension == 2 and width and has_contrast(case, domain):

@@ -29,8 +29,8 @@ from neurofront.simulation.error_control.diagnostics import (
     worst_place,
 )
 from neurofront.simulation.error_control.estimate import difference, second_solve
-from neurofront.simulation.error_control.lengths import is_forecast, is_too_coarse
-from neurofront.simulation.error_control.refine import finer, finer_everywhere
+from neurofront.simulation.error_control.lengths import is_forecast
+from neurofront.simulation.error_control.refine import finer, first_plan
 from neurofront.simulation.error_control.regions import conform_to_regions
 from neurofront.simulation.record import Record
 from neurofront.simulation.scheme import Scheme, choose_scheme, require_feasible
@@ -119,17 +119,19 @@ def solve_case(
         notice := resolution_limit_warning(case, domain, scheme)
     ):
         logging.getLogger(__name__).warning(notice)
-    plan = None
-    if domain.dimension == 3 and _may_refine(case, scenario) and is_too_coarse(case, domain):
-        plan = None if scheme.is_cellwise else finer_everywhere(case, domain, scheme)
+    start = first_plan(case, domain, scheme) if _may_refine(case, scenario) else (domain, scheme)
     try:
-        result = run(*plan or (domain, scheme))
+        result = run(*start)
     except ConvergenceError as failure:
         raise explain(failure, scenario, domain) from failure
 
-    diagnostics, solves = diagnose(case, scenario, result), 1
+    diagnostics, solves, before = diagnose(case, scenario, result), 1, None
     while not diagnostics.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
-        if not (plan := finer(case, result.domain, result.scheme, diagnostics.indicator)):
+        # A higher degree does not mend what `follow` does to a steep tail, and may agree with it.
+        follows = result.scheme.is_cellwise and result.scheme.method.guard == "follow"
+        if follows and (diagnostics.too_wide or (before and before.scheme.is_cellwise)):
+            break
+        if not (plan := finer(case, result.domain, result.scheme)):
             break
         try:
             before, result = result, run(*plan, f"refined{solves}.")

@@ -47,28 +47,19 @@ def resolution_limit_warning(case: Case, domain: Domain, scheme: Scheme) -> str 
     """Before a solve: whether its tails may need more than refinement would give them."""
     if scheme.method.guard != "follow" and not scheme.is_cellwise:
         return None
-    d, cells = domain.dimension, len(domain.element)
-    if d == 2:
-        most = max(domain.elements, min(max_elements(case, scheme, d, scheme.degree), cells))
-        if (needed := _needed_elements(case, domain)) <= most:
-            return None
-        want = f"{needed:,.0f} elements, and a run takes at most {most:,.0f}"
-    else:
-        least = smallest_elements(domain, max(max_elements(case, scheme, d, 1), domain.elements))
-        edge = np.percentile(np.bincount(least.element, least.volume), 90) ** (1 / d)
-        widest = (
-            WIDEST
-            if least.elements <= max_elements(case, scheme, d, 2)
-            else steep_width("standard")
-        )
-        if edge <= (
-            needed := widest * tail_lengths(case, domain.element)[_reached(case, domain)].min()
-        ):
-            return None
-        want = f"elements of {needed:.2g} mm, and a run takes none under {edge:.2g} mm"
+    d = domain.dimension
+    most = max(max_elements(case, scheme, d, 1 if d == 3 else 2), domain.elements)
+    least = smallest_elements(domain, most)
+    edge = np.percentile(np.bincount(least.element, least.volume), 90) ** (1 / d)
+    is_quadratic = least.elements <= max_elements(case, scheme, d, 2)
+    widest = WIDEST if is_quadratic else steep_width("standard")
+    needed = widest * tail_lengths(case, domain.element)[_reached(case, domain)].min()
+    if edge <= needed:
+        return None
     return (
-        f"These rates may need {want} by itself. It goes on, and warns if its map is in doubt. "
-        f"{_remedy(case, least if d == 3 else domain)}"
+        f"These rates may need elements of {needed:.2g} mm, and a run takes none under "
+        f"{edge:.2g} mm by itself. It goes on, and warns if its map is in doubt. "
+        f"{_remedy(case, least)}"
     )
 
 

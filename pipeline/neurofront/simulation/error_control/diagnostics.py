@@ -26,13 +26,10 @@ _TOLERANCE_FACTOR = {"draft": 4.0, "standard": 1.0, "fine": 1.0}
 # The error over the jumps' estimate of it, at worst, by dimension. Degree 3 leaves smaller jumps.
 _SAFETY, _STEEP_SAFETY = {2: 3.5, 3: 1.2}, {2: 3.5, 3: 2.0}
 _LINEAR_SAFETY = 1.0  # on single cells at degree 1, whose jumps are large
-_VISCOUS_TIME, _LONG_VISCOUS_TIME = (
-    0.02,
-    2.0,
-)  # time under artificial viscosity, in units of a tail's growth
+_WIDEST_CELL = 6.0  # in tails, for a slice's single cells
+_VISCOUS_TIME, _LONG_VISCOUS_TIME = 0.02, 2.0  # in units of a tail's time of growth
 _SHARP_WIDTH = 1.5  # in tails: wider 3D elements smooth an image's edges, which then grow too fast
 _LEAST_UPTAKE = 0.05  # of the threshold
-_MARKED = 0.9  # of the jumps' estimate
 _MEAN_LIMIT = 0.01  # on a final regional mean, which is checked where the equation has terms
 _MEAN_SAFETY = {2: 3.5, 3: 1.5}
 _LEAST_UNCERTAINTY = 0.005  # in w: about what the steps leave, however fine the elements
@@ -42,10 +39,11 @@ _LEAST_UNCERTAINTY = 0.005  # in w: about what the steps leave, however fine the
 class Diagnostics:
     error: float  # of the mean activation time, in years; infinite while it is unknown
     allowed: float
-    indicator: np.ndarray  # (elements,): their shares of the error; 0 for those to leave alone
+    indicator: np.ndarray  # (elements,): their shares of the error, which say where it is worst
     mean_error: float = 0.0  # of the worst final regional mean
     mean_allowed: float = _MEAN_LIMIT
     overshot: int = 0  # cells that an overshoot may have activated
+    too_wide: bool = False  # whether some elements are too wide for their tails at any degree
 
     @property
     def resolved(self) -> bool:
@@ -89,7 +87,7 @@ def diagnose(
     indicator = diagnostics.indicator
     if errors.max() > allowed:
         local = np.bincount(domain.element, cell_error * (errors > allowed / 2)[region])
-        indicator = indicator + _mark_largest(local)
+        indicator = indicator + _shares(local)
     return replace(
         diagnostics, indicator=indicator, mean_error=float(errors.max()), mean_allowed=allowed
     )
@@ -133,36 +131,37 @@ def _diagnose_times(
     cell_error = weight * np.minimum(solved.uncertainty[:cells], case.years / 2)
     local = np.bincount(domain.element, cell_error)
     if _is_short(case, scenario, np.average(times > 0, weights=domain.volume)):
-        return Diagnostics(float(local.sum()), _SHORT_LIMIT * case.years, _mark_largest(local))
+        return Diagnostics(float(local.sum()), _SHORT_LIMIT * case.years, _shares(local))
 
     from_image = d == 3 and not callable(case.initial.field)
     mean = float(weight @ np.nan_to_num(times)) or case.years
     allowed = (_IMAGE_LIMIT if from_image else _LIMIT) * _TOLERANCE_FACTOR[scenario.accuracy] * mean
     width, viscous_time = widths_in_tails(case, domain), solved.viscous_years * tail_rate(case)
-    steep = width > steep_width(scenario.accuracy)
+    steep = unreliable = width > steep_width(scenario.accuracy)
+    widest = WIDEST
     safety = (_STEEP_SAFETY if steep.any() or before else _SAFETY)[d]
     if solved.scheme.is_cellwise and solved.scheme.degree == 1:
         safety = _LINEAR_SAFETY
+    elif solved.scheme.is_cellwise and d == 2:
+        unreliable, widest = width > WIDEST, _WIDEST_CELL
     error = safety * float(local.sum())
-    indicator = _mark_largest(local) * min(1, error / allowed) * (error > allowed / 2)
+    indicator = _shares(local) * min(1, error / allowed) * (error > allowed / 2)
     sharp = from_image and scenario.accuracy != "draft"
-    tail_indicator = (
-        viscous_time * (viscous_time > _VISCOUS_TIME) * (steep | (sharp & (width > _SHARP_WIDTH)))
-    )
+    unreliable = unreliable | (sharp & (width > _SHARP_WIDTH))
+    tail_indicator = viscous_time * (viscous_time > _VISCOUS_TIME) * unreliable
     tail_indicator = np.maximum(tail_indicator, steep * _subthreshold_uptake(case, solved))
     if tail_indicator.any():
         indicator = indicator + 2 * tail_indicator / tail_indicator.sum()
         # Two solves whose elements are both far too wide can agree, and be wrong.
-        beyond = (width > WIDEST * max(1, solved.scheme.degree / 3)) & (
-            viscous_time > _LONG_VISCOUS_TIME
-        )
+        beyond = (width > widest) & (viscous_time > _LONG_VISCOUS_TIME)
         if before is None or beyond.any():
-            return Diagnostics(np.inf, allowed, indicator + beyond / max(1, beyond.sum()))
+            indicator = indicator + beyond / max(1, beyond.sum())
+            return Diagnostics(np.inf, allowed, indicator, too_wide=bool(beyond.any()))
     if before is not None and (tail_indicator.any() or sharp):
         # What a smoothed start adds about halves on smaller elements, but not at a higher degree.
         halves = not (tail_indicator[steep].any() or before.scheme.is_cellwise)
         error = max(error, _change(case, solved, before) * (0.6 if halves else 1))
-        indicator = indicator if indicator.any() else _mark_largest(local)
+        indicator = indicator if indicator.any() else _shares(local)
     return Diagnostics(error, allowed, indicator)
 
 
@@ -198,9 +197,5 @@ def worst_place(diagnostics: Diagnostics, domain: Domain) -> list[float]:
     return domain.centres[cells].mean(axis=0).round(1).tolist()
 
 
-def _mark_largest(shares: np.ndarray) -> np.ndarray:
-    """Normalised, without the smallest ones."""
-    order = np.argsort(shares)
-    kept = shares / (shares.sum() or 1)
-    kept[order[np.cumsum(kept[order]) < 1 - _MARKED]] = 0
-    return kept
+def _shares(errors: np.ndarray) -> np.ndarray:
+    return errors / (errors.sum() or 1)

@@ -8,7 +8,7 @@ from neurofront.meshing.agglomerate import agglomerate
 from neurofront.meshing.barriers import compartments
 from neurofront.meshing.domain import Domain
 from neurofront.simulation.case import Case
-from neurofront.simulation.error_control.refine import Plan, finer_everywhere
+from neurofront.simulation.error_control.refine import Plan, finer
 from neurofront.simulation.error_control.smallest import smallest_elements
 from neurofront.simulation.scheme import Scheme, require_feasible
 from polyfk import MAX_DEGREE
@@ -20,7 +20,7 @@ def second_solve(case: Case, domain: Domain, scheme: Scheme) -> Plan:
     """Half the step, and one degree more; in 3D, where that is dear, more elements if they fit."""
     plan = None
     if scheme.is_cellwise or (domain.dimension == 3 and scheme.method.guard == "follow"):
-        plan = finer_everywhere(case, domain, scheme)
+        plan = finer(case, domain, scheme)
     if plan is None and scheme.is_cellwise:
         # Nothing finer is affordable. A coarser solve is farther off, and so errs on the safe side.
         coarser = smallest_elements(domain, domain.elements / _MORE_ELEMENTS)

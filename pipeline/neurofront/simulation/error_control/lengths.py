@@ -8,7 +8,7 @@ from neurofront.simulation.case import Case
 
 _LEAST_GROWTH = 8.0  # over the run: without growth, tails are those of diffusion
 _STEEP = 3.2  # tails to an element's edge; the presets have up to 2.5 at `standard`
-WIDEST = 5.5  # the most that the guard follows well, up to degree 3
+WIDEST = 5.5  # the most that the viscosity `follow` copes with; a higher degree does not help
 _CONTRAST = 2.0  # in d_ext
 _DRAFT = 1.6  # how much wider its elements are
 FORECAST_GROWTH = 6.0  # alpha times years, within which a scan sends out no fronts
@@ -48,10 +48,10 @@ def has_contrast(case: Case, domain: Domain) -> bool:
 
 
 def is_too_coarse(case: Case, domain: Domain) -> bool:
-    """Whether growth will drive tails that these elements cannot follow."""
-    return tail_rate(case) == case.alpha.max() and bool(
-        widths_in_tails(case, domain).max() > WIDEST
-    )
+    """Whether growth will drive tails that these elements cannot follow. Single cells are cheap on
+    a slice, so less is asked of its agglomerates."""
+    limit = _STEEP if domain.dimension == 2 else WIDEST
+    return tail_rate(case) == case.alpha.max() and bool(widths_in_tails(case, domain).max() > limit)
 
 
 def steep_width(accuracy: str) -> float:

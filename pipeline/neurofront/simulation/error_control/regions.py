@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from neurofront.meshing.agglomerate import agglomerate
+from neurofront.meshing.barriers import compartments
 from neurofront.meshing.domain import Domain
 from neurofront.meshing.steps import agglomerate_by_tissue
 from neurofront.simulation.case import Case
 from neurofront.simulation.error_control.lengths import steep_width, widths_in_tails
-from neurofront.simulation.error_control.refine import split
 
 _FEW = 0.01  # of the elements
+_PARTS = 4  # of an element that is too wide
 
 
 def conform_to_regions(case: Case, domain: Domain) -> Domain:
@@ -32,4 +34,21 @@ def conform_to_regions(case: Case, domain: Domain) -> Domain:
     domain = replace(domain, element=element, zones=zones)
     # A small region rounds to few elements, and one that is too wide would slow every step.
     wide = widths_in_tails(case, domain) > steep_width("standard")
-    return split(domain, wide) if 0 < wide.mean() <= _FEW else domain
+    return _split(domain, wide) if 0 < wide.mean() <= _FEW else domain
+
+
+def _split(domain: Domain, chosen: np.ndarray) -> Domain:
+    """With each chosen element in several parts."""
+    size, element = np.bincount(domain.element), domain.element.copy()
+    shares = np.where(size < 1.7 * _PARTS, size, _PARTS)  # pairs of cells would save little
+    single, joined = chosen & (shares == size), chosen & (shares < size)
+    cells = np.flatnonzero(single[domain.element])
+    element[cells] = domain.elements + cells
+    if len(cells := np.flatnonzero(joined[domain.element])):
+        number = np.full(len(element) + 1, -1)
+        number[cells] = np.arange(len(cells))
+        group = compartments(domain.tissue, domain.label, domain.zones)[cells]
+        weight, count = 1 / size[domain.element[cells]], int(shares[joined].sum())
+        parts = agglomerate(number[domain.neighbours[cells]], group, count, weight)
+        element[cells] = domain.elements + len(element) + parts
+    return replace(domain, element=np.unique(element, return_inverse=True)[1])
