@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import nibabel as nib
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,6 +16,7 @@ from neurofront.imaging.anatomy.tissue import Anatomy
 from neurofront.meshing.lattice import mesh_voxels
 from neurofront.paper.brains.simplices import mesh_simplices, split
 from neurofront.paper.brains.sources import choose_sources
+from neurofront.paper.brains.steps import write_image
 from polyfk import cell_volumes
 
 CUTS = [None, Slice(axis="x", at=0)]
@@ -50,6 +52,16 @@ def test_simplices_tile_the_lattice_and_hold_their_voxels(cut, spacing):
 def test_the_number_of_simplices_is_the_one_asked_for(cut, count):
     fine = mesh_simplices(ball(40, (2, 2, 2)), cut, count)
     assert len(fine.cells) == pytest.approx(count, rel=0.05)
+
+
+def test_a_subjects_images_go_through_the_usual_stages(tmp_path):
+    anatomy = ball(10, (2, 2, 2))
+    nib.save(nib.Nifti1Image(anatomy.tissue, anatomy.affine), tmp_path / "ball.nii")
+    (config := tmp_path / "config.yaml").write_text(
+        "subjects: {a: {labels: {file: ball.nii, grey: 1, white: 2}}}"
+    )
+    write_image("anatomy", config, "a", tmp_path / "a")
+    assert nib.load(tmp_path / "a" / "tissue.nii.gz").get_fdata().sum() == anatomy.tissue.sum()
 
 
 def configure(folder, **subjects):

@@ -16,6 +16,7 @@ from neurofront.simulation.steps import write_record
 FINE_CELLS = {"parkinson": 43_402, "alzheimer": 323_014}
 POLYGONS = 534
 _OFF_MIDLINE = 5.0  # mm: clear of the fissure, and still through the brainstem
+_STAGES = {"anatomy": steps.write_anatomy, "fibres": steps.write_fibres, "suvr": steps.write_suvr}
 
 
 def paper_scenario(case: str, anatomy: Anatomy, full: bool) -> Scenario:
@@ -32,9 +33,8 @@ def paper_scenario(case: str, anatomy: Anatomy, full: bool) -> Scenario:
     return Scenario.model_validate(settings)
 
 
-def write_image(stage: str, config: Path, identifier: str, folder: Path, threads: int) -> None:
-    subject = Source(config, identifier).subject()
-    getattr(steps, f"write_{stage}")(subject, folder, threads)
+def write_image(stage: str, config: Path, identifier: str, folder: Path) -> None:
+    _STAGES[stage](Source(config, identifier).subject(), folder)
 
 
 def write_mesh(case: str, full: bool, folder: Path, path: Path) -> None:
