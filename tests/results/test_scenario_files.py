@@ -10,6 +10,7 @@ import pytest
 import pyvista as pv
 from nibabel.affines import apply_affine
 
+from neurofront.results.export.paraview import _shorten
 from neurofront.results.measures.regions import timing
 from neurofront.results.tables import write_table
 
@@ -147,3 +148,14 @@ def test_meshio_reads_the_mesh(make_case):
     mesh = meshio.read(case.write_maps() / "mesh.vtu")
     assert np.array_equal(mesh.cells[0].data, case.domain.cells)
     assert np.array_equal(mesh.cell_data["element"][0], case.domain.element)
+
+
+@pytest.mark.parametrize(("cells", "error"), [(1000, 2**-16), (1_000_001, 2**-10)])
+def test_stored_concentrations_keep_their_bits_and_stay_below_one(cells, error):
+    values = np.resize(
+        np.r_[np.geomspace(1e-30, 0.5, 900), 1 - np.geomspace(1e-7, 0.5, 100)], cells
+    )
+    stored = _shorten(values)
+    assert stored.min() > 0 and stored.max() < 1
+    assert np.abs(stored / values - 1)[values > 1e-4].max() <= 1.01 * error
+    assert np.abs(stored / values - 1).max() < 0.07

@@ -17,7 +17,7 @@ from neurofront.simulation.snapshots import Snapshots
 
 FORMAT_VERSION = 2
 _SAMPLED = "cell_concentration", "cell_activation", "voxel_concentration", "voxel_activation"
-_INCOMPRESSIBLE = "polynomials.series", "activation"
+_INCOMPRESSIBLE = ("polynomials.series",)
 
 
 @lazy

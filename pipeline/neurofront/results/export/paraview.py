@@ -25,6 +25,8 @@ _TOPOLOGIES = {
 _VTK_TYPES = {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12}
 _CHUNK = 65536  # rows
 _TRACE = 1e-4  # a concentration
+# The significant bits of a concentration and of a trace. A large mesh would fill disks with more.
+_BITS, _FEWER_BITS, _MANY_CELLS = (16, 8), (10, 4), 10**6
 
 
 def write_mesh(path: Path, domain: Domain, record: Record) -> None:
@@ -103,29 +105,40 @@ def _cell_data(domain: Domain, record: Record) -> dict[str, np.ndarray]:
 
 
 def _shorten(values: np.ndarray) -> np.ndarray:
-    """Keep 16 significant bits, or 8 of a trace: the rest is below the solver's error."""
-    kept = np.where(values < _TRACE, np.uint32(0xFFFF0000), np.uint32(0xFFFFFF00))
-    return (values.astype(np.float32).view(np.uint32) & kept).view(np.float32)
+    """Round to a few significant bits, but never up to 1. The rest is below the solver's error."""
+    bits = _FEWER_BITS if len(values) > _MANY_CELLS else _BITS
+    exact = values.astype(np.float32)
+    spacing = np.where(exact < _TRACE, *(np.uint32(2 ** (24 - n)) for n in bits[::-1]))
+    down = exact.view(np.uint32) & -spacing
+    nearest = ((exact.view(np.uint32) + spacing // 2) & -spacing).view(np.float32)
+    return np.where(nearest == 1, down.view(np.float32), nearest)
 
 
 def _store(file: h5py.File, name: str, values: np.ndarray) -> h5py.Dataset:
-    """With HDF5's shuffle and gzip filters, applied here to choose a faster way to deflate."""
-    rows = min(len(values), _CHUNK)
-    shape = rows, *values.shape[1:]
+    """With HDF5's shuffle and gzip filters, applied here to choose a faster way to deflate.
+
+    A chunk is a part of one column, since a corner's number or coordinate runs on smoothly.
+    """
+    rows, is_table = min(len(values), _CHUNK), values.ndim == 2
     dataset = file.create_dataset(
-        name, values.shape, values.dtype, chunks=shape, shuffle=True, compression="gzip"
+        name,
+        values.shape,
+        values.dtype,
+        chunks=(rows, 1)[: values.ndim],
+        shuffle=True,
+        compression="gzip",
     )
-    # Floats hold few repeats but runs, and to search for others is most of the time.
-    strategy = (
-        zlib.Z_RLE if values.dtype.kind == "f" and values.ndim == 1 else zlib.Z_DEFAULT_STRATEGY
-    )
+    # Fields hold few repeats but runs, and to search for others is most of the time.
+    strategy = zlib.Z_RLE if values.dtype.kind == "f" and not is_table else zlib.Z_DEFAULT_STRATEGY
     for first in range(0, len(values), rows):
-        chunk, part = np.zeros(shape, values.dtype), values[first : first + rows]
-        chunk[: len(part)] = part
-        planes = chunk.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()
-        deflater = zlib.compressobj(1, strategy=strategy)
-        offset = first, *(0 for _ in shape[1:])
-        dataset.id.write_direct_chunk(offset, deflater.compress(planes) + deflater.flush())
+        for column, part in enumerate(np.atleast_2d(values[first : first + rows].T)):
+            chunk = np.pad(part, (0, rows - len(part)))
+            planes = chunk.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()
+            deflater, offset = (
+                zlib.compressobj(1, strategy=strategy),
+                (first, column)[: values.ndim],
+            )
+            dataset.id.write_direct_chunk(offset, deflater.compress(planes) + deflater.flush())
     return dataset
 
 
