@@ -53,18 +53,24 @@ def options(
 
 @app.command()
 def demo(folder: Annotated[Path, typer.Argument()] = Path("demo"), cores: Cores = None) -> None:
-    """Write a demo dataset, and run it: a synthetic cohort's table, and then one brain's images."""
+    """Write a demo dataset, and run it: one brain's images, and then a synthetic cohort's table."""
     import subprocess
 
+    from neurofront.workflow.preloads import start_compiling
+
+    if cores != 1:
+        start_compiling(dimension=3, degree=2)  # beside the making of the data
     from neurofront.demo import write_demo
+    from neurofront.workflow.launch import run_cohort
 
     print(f"Demo data in {folder}: a real template brain, with synthetic scans.", flush=True)
     config = write_demo(folder.expanduser().absolute())
+    if not run_cohort(config, cores, dry_run=False):
+        raise typer.Exit(1)
+    sys.stdout.flush()
     # Snakemake runs once in a process, so the cohort gets one of its own.
     cohort = [sys.executable, "-m", "neurofront", "run", str(config.parent / "cohort/config.yaml")]
-    if code := subprocess.call([*cohort, "--cores", str(cores or "all")]):
-        raise typer.Exit(code)
-    run(config, cores=cores)
+    raise typer.Exit(subprocess.call([*cohort, "--cores", str(cores or "all")]))
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """A synthetic cohort on a plane of the template, whose people are forecast in batches."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -31,9 +32,9 @@ def configure(folder, subjects=None, **changes):
     (folder / "config.yaml").write_text(json.dumps(config))
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, **options):
     command = [sys.executable, "-m", "neurofront", "run", folder / "config.yaml", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -53,7 +54,13 @@ def study(tmp_path_factory, scans):
     impossible = scans[:1].assign(subject="bad", **dict.fromkeys(scans.columns[2:], 8.0))
     pd.concat([scans, impossible]).to_csv(folder / "tau.csv", index=False)
     configure(folder)
-    done = run(folder)
+    # A run from a table must not pay for these.
+    (unwanted := folder / "unwanted").mkdir()
+    for name in ("pyvista", "vtkmodules", "SimpleITK", "dipy"):
+        (unwanted / f"{name}.py").write_text("open(__file__ + '.imported', 'w').close()")
+    path = os.pathsep.join(filter(None, [str(unwanted), os.environ.get("PYTHONPATH")]))
+    done = run(folder, env=os.environ | {"PYTHONPATH": path})
+    assert not list(unwanted.glob("*.imported"))
     assert done.returncode == 1 and "sub-bad" in done.stderr and "batch 2 of 2" in done.stderr
     return folder
 

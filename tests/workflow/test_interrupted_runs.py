@@ -1,16 +1,22 @@
+import os
 import resource
 import signal
+import socket
 import subprocess
 import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import psutil
 import pytest
 
-from neurofront.workflow.fork_server import expect_jobs, fork_server
+from neurofront.config import load_config
+from neurofront.workflow.fork_server import Preload, fork_server
+from neurofront.workflow.job import ADDRESS_VARIABLE
+from neurofront.workflow.preloads import preloads
 
 SEED = (
     "preset: parkinson, years: 20, model: {d_axn: 0}, slice: {axis: x, at: 15}, "
@@ -96,7 +102,7 @@ def test_forked_jobs_end_with_their_run_and_give_the_same_map(study):
     study.configure({"a": study.labels}, s=SEED)
     for stop in (signal.SIGKILL, signal.SIGINT, None):
         process, job = start_solving(study, ())
-        assert "neurofront.workflow.fork_server" in job.cmdline()
+        assert job.cmdline() == psutil.Process(process.pid).cmdline(), "the job is no fork"
         address = Path(job.parent().net_connections("unix")[0].laddr)
         assert address.parent.stat().st_mode & 0o077 == 0, "others could hand over work"
         family = psutil.Process(process.pid).children(recursive=True)
@@ -120,15 +126,21 @@ def test_forked_jobs_end_with_their_run_and_give_the_same_map(study):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked on Linux only")
-def test_the_fork_server_imports_no_stage_until_jobs_are_expected():
-    with fork_server():
-        server = max(psutil.Process().children(), key=psutil.Process.create_time)
+@pytest.mark.parametrize("at_once", [False, True])
+def test_the_fork_server_loads_nothing_until_jobs_are_expected(tmp_path, monkeypatch, at_once):
+    (tmp_path / "stage.py").write_text("def mark():\n    open(__file__ + '.loaded', 'w').close()")
+    monkeypatch.syspath_prepend(tmp_path)
+    with fork_server([Preload("no_such_module"), Preload("stage:mark")], at_once):
+        if not at_once:
+            time.sleep(0.5)
+            assert not (tmp_path / "stage.py.loaded").exists()
+            with socket.socket(socket.AF_UNIX) as connection:
+                connection.connect(os.environ[ADDRESS_VARIABLE])
+        until((tmp_path / "stage.py.loaded").exists)
 
-        def has_numpy():
-            return any("numpy" in library.path for library in server.memory_maps())
 
-        until(lambda: server.cpu_times().user > 0 and server.status() == psutil.STATUS_SLEEPING)
-        time.sleep(1)
-        assert not has_numpy()
-        expect_jobs()
-        until(has_numpy)
+def test_every_preload_exists(study):
+    study.configure({"a": study.labels}, s=SEED)
+    for name, _ in preloads(load_config(study.folder / "config.yaml")):
+        if callable(loaded := resolve_name(name)):
+            loaded()

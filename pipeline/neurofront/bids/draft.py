@@ -178,7 +178,7 @@ def _forecast_lines(protein: str, counts: list[int]) -> Iterator[str]:
     yield draft_line(f"{protein}:", True, some if having < len(counts) else None)
     yield f"  preset: {protein}  # a forecast from the first {protein} visit"
     if repeated:
-        remark = f"needs two visits, as {repeated} of {len(counts)} subjects have"
+        remark = f"best from two visits, as {repeated} of {len(counts)} subjects have"
         yield f"  # fit: {{parameters: [growth, transport]}}  # {remark}"
 
 

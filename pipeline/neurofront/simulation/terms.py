@@ -151,6 +151,6 @@ def _treatments(scenario: Scenario, state: FittedState | None) -> np.ndarray:
     if state and (state.start.size or state.treatments.size):
         rows = state.treatments.astype(float).reshape(-1, 3)
     elif scenario.treatment:
-        rows = np.array([[*scenario.treatment.period, scenario.treatment.clearance]])
+        rows = np.array([scenario.treatment.course])
     start, until, rate = rows.T
     return rows[(rate > 0) & (np.maximum(start, 0) < np.minimum(until, scenario.years))]

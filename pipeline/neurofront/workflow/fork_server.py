@@ -11,41 +11,32 @@ import os
 import select
 import signal
 import socket
-import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import import_module
+from pkgutil import resolve_name
+from typing import NamedTuple, NoReturn
 
 from neurofront.workflow.folder import can_cache
 from neurofront.workflow.job import ADDRESS_VARIABLE
 
-# In the order in which a run needs them. Jobs are served between any two.
-_MODULES = (
-    "neurofront.workflow.worker",
-    "neurofront.config.schema",
-    "nibabel",
-    "neurofront.imaging.steps",
-    "scipy.sparse.csgraph",
-    "neurofront.meshing.steps",
-    "scipy.ndimage",
-    "numba",
-    "neurofront.simulation.steps",
-    "neurofront.results.export.maps",
-    "matplotlib.figure",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_svg",
-    "neurofront.results.report.scenario",
-    "neurofront.results.steps",
-    "neurofront.workflow.batch",
-)
 _ONE_THREAD = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"  # a fork has no others
 
 
+class Preload(NamedTuple):
+    name: str  # a module to import, or `module:function` to call
+    lull: float = 0.0  # seconds without a new job that it waits for, so as to hold none up
+
+
 @contextmanager
-def fork_server() -> Iterator[None]:
-    """Serve the jobs that this process starts. Only on Linux is it safe to fork these libraries."""
+def fork_server(preloads: Sequence[Preload], at_once: bool) -> Iterator[None]:
+    """Serve the jobs that this process starts. Only on Linux is it safe to fork these libraries.
+
+    Jobs are served between any two `preloads`. Unless `at_once`, the server waits with those for a
+    first job, which may never come.
+    """
     with ExitStack() as stack:
         with suppress(OSError):
             if sys.platform == "linux" and can_cache():
@@ -54,41 +45,49 @@ def fork_server() -> Iterator[None]:
                 with socket.socket(socket.AF_UNIX) as listener:
                     listener.bind(address := os.path.join(folder, "server"))
                     listener.listen()
-                    process = subprocess.Popen(
-                        [sys.executable, "-P", "-m", __name__, str(os.getpid())],
-                        stdin=listener.fileno(),
-                        stdout=subprocess.DEVNULL,
-                        stderr=subprocess.DEVNULL,
-                        env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"MPLBACKEND": "agg"},
-                        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
-                    )
-                stack.enter_context(process)
-                stack.callback(process.kill)
+                    sys.stdout.flush()
+                    parent = os.getpid()
+                    # A fork of this process has the configuration's modules already.
+                    if not (server := os.fork()):
+                        _become_server(listener, parent, preloads, at_once)
+                stack.callback(os.waitpid, server, 0)
+                stack.callback(os.kill, server, signal.SIGKILL)
                 os.environ[ADDRESS_VARIABLE] = address
                 stack.callback(os.environ.pop, ADDRESS_VARIABLE, None)
         yield
 
 
-def expect_jobs() -> None:
-    """Let the server begin its imports now. It otherwise waits for the first job, if any comes."""
-    with suppress(KeyError, OSError), socket.socket(socket.AF_UNIX) as connection:
-        connection.connect(os.environ[ADDRESS_VARIABLE])
+def _become_server(
+    listener: socket.socket, parent: int, preloads: Sequence[Preload], at_once: bool
+) -> NoReturn:
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        for stream in range(3):
+            os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+        os.environ.update(dict.fromkeys(_ONE_THREAD, "1"), MPLBACKEND="agg")
+        if "numpy" in sys.modules:  # too late for those variables
+            resolve_name("threadpoolctl:threadpool_limits")(1)
+        gc.set_threshold(100_000)
+        _serve(listener, parent, list(preloads), at_once)
+    finally:
+        os._exit(0)
 
 
-def _serve(listener: socket.socket, parent: int) -> None:
-    modules, has_imports = iter(_MODULES), False
+def _serve(listener: socket.socket, parent: int, preloads: list[Preload], at_once: bool) -> None:
+    latest_job = time.monotonic() if at_once else None
     while os.getppid() == parent:
-        if select.select([listener], [], [], 0 if has_imports else 0.05)[0]:
-            has_imports = True
+        is_due = preloads and latest_job and time.monotonic() >= latest_job + preloads[0].lull
+        if select.select([listener], [], [], 0 if is_due else 0.05)[0]:
+            latest_job = time.monotonic()
             with listener.accept()[0] as connection:
                 if not os.fork():
                     listener.close()
                     _work(connection)
-        elif has_imports and (module := next(modules, None)):
+        elif is_due:
+            name = preloads.pop(0).name
             with suppress(Exception):  # the job that needs it will fail, and say why
-                import_module(module)
-        else:
-            has_imports = False
+                if callable(loaded := resolve_name(name if ":" in name else f"{name}:")):
+                    loaded()
         with suppress(ChildProcessError):
             os.waitpid(-1, os.WNOHANG)
     os.unlink(address := listener.getsockname())  # the run was killed, and could not tidy up
@@ -112,11 +111,3 @@ def _work(connection: socket.socket) -> None:
         connection.sendall(bytes([code]))
     finally:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    gc.set_threshold(100_000)
-    # Workers get an empty input, so that the socket closes with this process.
-    inherited = socket.socket(fileno=os.dup(0))
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    _serve(inherited, int(sys.argv[1]))

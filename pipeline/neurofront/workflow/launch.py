@@ -16,8 +16,8 @@ from rich.console import Console
 
 from neurofront.errors import InputError
 from neurofront.workflow import SNAKEFILE
-from neurofront.workflow.folder import RUN_START, STATE, working_directory
-from neurofront.workflow.fork_server import expect_jobs, fork_server
+from neurofront.workflow.folder import RUN_START, STATE, can_cache, working_directory
+from neurofront.workflow.fork_server import fork_server
 from neurofront.workflow.job import ADDRESS_VARIABLE
 from neurofront.workflow.machine import memory_mb, move_unwritable_caches
 
@@ -28,13 +28,15 @@ MOST_REPORTS_LISTED = 6
 
 
 def run_cohort(path: Path, cores: int | None, dry_run: bool, extra: Sequence[str] = ()) -> bool:
-    # Snakemake's own arguments may ask for other environments, or watch each job's process.
-    with nullcontext() if dry_run or extra else fork_server():
-        from neurofront.config import load_config
+    from neurofront.config import load_config
+    from neurofront.workflow.preloads import compile_beside_imaging, preloads
 
-        config = load_config(path)  # before Snakemake is imported: bad input is refused at once
-        if not (config.output / RUN_START).exists():
-            expect_jobs()
+    config = load_config(path)  # before Snakemake is imported: bad input is refused at once
+    # Snakemake's own arguments may ask for other environments, or watch each job's process.
+    is_plain, is_new = not (dry_run or extra), not (config.output / RUN_START).exists()
+    with fork_server(preloads(config), is_new) if is_plain else nullcontext():
+        if is_plain and is_new and cores != 1 and can_cache():
+            compile_beside_imaging(config)
         from neurofront.workflow.session import CONFIG_VARIABLE
 
         os.environ[CONFIG_VARIABLE] = str(path.expanduser().absolute())

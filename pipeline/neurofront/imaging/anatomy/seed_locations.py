@@ -3,8 +3,8 @@
 import difflib
 
 import numpy as np
+import scipy  # loads scipy.ndimage on first use
 from nibabel.affines import voxel_sizes
-from scipy import ndimage
 
 from neurofront.config.schema import Slice
 from neurofront.errors import InputError
@@ -150,7 +150,9 @@ def _brainstem_site(anatomy: Anatomy, points: np.ndarray, site: str) -> np.ndarr
     up, back = _brainstem_axes(anatomy, points)
     height = points @ up - (points @ up).min()
     voxel = voxel_sizes(anatomy.affine).max()
-    area = ndimage.gaussian_filter1d(np.bincount(height.astype(int)).astype(float), max(2, voxel))
+    area = scipy.ndimage.gaussian_filter1d(
+        np.bincount(height.astype(int)).astype(float), max(2, voxel)
+    )
     pons = int(np.argmax(area))
     if site == "locus_coeruleus":
         level = pons + 6.0

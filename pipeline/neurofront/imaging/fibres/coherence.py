@@ -14,24 +14,27 @@ from neurofront.imaging.io.grid import Volume, nearest, world_points
 
 _SAMPLES = 20_000
 _STEP_MM = 4.0
+_MOST_VOXELS = 600_000  # from which samples are drawn: about a head on 2 mm voxels
 _FLIPS = ((1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1))  # flipping two is flipping the third
 
 
 def coherence_warning(name: str, field: Volume, to_world: np.ndarray) -> list[str]:
     """`field` holds weighted world vectors, which `to_world` made of the file's components."""
-    weight = np.linalg.norm(field.data, axis=-1)
+    every = max(1, round((field.data[..., 0].size / _MOST_VOXELS) ** (1 / 3)))
+    sample = Volume(field.data[::every, ::every, ::every], field.affine * [every, every, every, 1])
+    weight = np.linalg.norm(sample.data, axis=-1)
     # In a thin slab most steps leave the image, whatever the convention.
-    if min(weight.shape) < 8 or np.count_nonzero(weight) < 500:
+    if min(field.data.shape[:3]) < 8 or np.count_nonzero(weight) < 500:
         return []
     # Fibres in the cortex agree with those beside them, not ahead, and so vote for a wrong axis.
     # Unit vectors have no anisotropy that tells them from white matter, but they lie shallower.
-    depth = scipy.ndimage.distance_transform_edt(np.pad(weight > 0, 1), field.spacing)
+    depth = scipy.ndimage.distance_transform_edt(np.pad(weight > 0, 1), sample.spacing)
     depth = depth[1:-1, 1:-1, 1:-1]
     strong = weight >= 0.999 * np.percentile(weight[weight > 0], 70)
     strong &= depth >= np.median(depth[strong])
     stride = max(1, strong.sum() // _SAMPLES)
-    points = world_points(strong, field.affine)[::stride]
-    fibres = unit(field.data[strong][::stride])
+    points = world_points(strong, sample.affine)[::stride]
+    fibres = unit(sample.data[strong][::stride])
     step = max(_STEP_MM, 1.2 * field.spacing.max())
 
     def agreement(order: tuple[int, ...], signs: tuple[int, ...]) -> np.ndarray:

@@ -26,6 +26,11 @@ def _environment() -> Environment:
     return environment
 
 
+def compile_templates() -> None:
+    for name in _environment().list_templates():
+        _environment().get_template(name)
+
+
 def render(path: Path, template: str, **content: Any) -> None:
     page = _environment().get_template(template).render(content)
     with atomic(path) as scratch:

@@ -1,11 +1,13 @@
 """Gathers what the templates show, and writes a scenario's report.html."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import style
 
+from neurofront.results.drawing.pictures import chart, plane_picture
 from neurofront.results.drawing.planes import Plane
 from neurofront.results.drawing.scales import make_scales
 from neurofront.results.measures.regions import timing
@@ -15,8 +17,16 @@ from neurofront.results.measures.sweep import Sweep
 from neurofront.results.report import charts, quality
 from neurofront.results.report.forecast import forecast_content
 from neurofront.results.report.order import order_regions, sided_name
-from neurofront.results.report.pages import flatten, render
+from neurofront.results.report.pages import compile_templates, flatten, render
 from neurofront.results.report.viewer import pack_viewer
+
+
+@style.context("default")
+def prepare() -> None:
+    """Load what every report needs: templates, fonts and image formats. It is a third of one."""
+    compile_templates()
+    chart("", lambda ax: ax.plot([0, 1]))
+    plane_picture(Plane.across("x", 0), np.array([[0.0, 0], [1, 1]]), lambda ax: None, 1)
 
 
 # A user's matplotlibrc must not change the report, or ask for LaTeX.
@@ -27,6 +37,16 @@ def write_page(target: Path, run: Run, sweep: Sweep | None, provenance: dict[str
     t1 = run.image("work/t1")
     scales = make_scales(run, sweep)
     shapes = measure_shapes(domain)
+    # The viewer's arrays are mostly work for NumPy and zlib, which can run beside the drawing.
+    with ThreadPoolExecutor(1) as pool:
+        viewer = pool.submit(pack_viewer, run, sweep, scales, t1)
+        pictures = {
+            "course": charts.course_charts(run, sweep),
+            "shape_charts": charts.shape_charts(shapes),
+            "history": charts.history_charts(record.history),
+            "checks": quality.check_images(run, t1),
+            "agglomerates": quality.agglomerate_pictures(run),
+        }
     three = [Plane.across(axis, 0) for axis in "xyz"]
     render(
         target / "report.html",
@@ -37,9 +57,8 @@ def write_page(target: Path, run: Run, sweep: Sweep | None, provenance: dict[str
         notes=record.notes,
         warnings=_warnings(run, sweep),
         planes=three if domain.dimension == 3 else [Plane.of(domain)],
-        viewer=pack_viewer(run, sweep, scales, t1),
+        viewer=viewer.result(),
         scales=scales,
-        course=charts.course_charts(run, sweep),
         order=order_regions(run, sweep),
         region_name=sided_name,
         sweep=sweep,
@@ -47,13 +66,10 @@ def write_page(target: Path, run: Run, sweep: Sweep | None, provenance: dict[str
         and run.anatomy
         and forecast_content(run.forecast, run.scenario, run.anatomy, domain, run.folder),
         spread=_spread_figures(sweep.cell_spread, domain.volume) if sweep else None,
-        checks=quality.check_images(run, t1),
-        agglomerates=quality.agglomerate_pictures(run),
-        shape_charts=charts.shape_charts(shapes),
         shape_table=_shape_table(shapes, domain.dimension),
-        history=charts.history_charts(record.history),
         settings=dict(flatten(summary.get("settings") or run.scenario.model_dump(mode="json"))),
         resolved=dict(flatten({name: record.notes.get(name) for name in ("initial", "solver")})),
+        **pictures,
     )
 
 
