@@ -124,10 +124,17 @@ def warm_up(shared: Path, flat: bool, accuracy: str, folder: Path, cores: int) -
 
 
 def run_voxel_solver(
-    shared: Path, case: Path, seed: tuple[float, ...], flat: bool, refine: int, dt: float, out: Path
+    shared: Path,
+    case: Path,
+    seed: tuple[float, ...],
+    flat: bool,
+    refine: int,
+    dt: float,
+    out: Path,
+    model: Sequence[object] = (),
 ) -> Cost:
     inputs = case / "tissue.nii.gz", case / "fibres.nii.gz"
-    options = "--refine", refine, "--dt", dt, *(["--slice"] if flat else [])
+    options = "--refine", refine, "--dt", dt, *model, *(["--slice"] if flat else [])
     tool, centre = shared / "tools" / "voxel_reference.py", ",".join(map(str, seed))
     return measure(sys.executable, tool, *options, "--", *inputs, centre, out)
 
