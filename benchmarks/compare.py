@@ -29,7 +29,15 @@ REFERENCE_REFINE = {"front": 7, "brain": 3}
 ORDER = 1.1  # of the voxel solver's convergence, as measured on the brain
 COLUMNS = (
     *("case", "solver", "setting", "error", "bias", "extrapolated error", "extrapolated bias"),
-    *("seconds", "of refine 2", "processor seconds", "peak MB", "folder MB", "jobs (s)"),
+    *(
+        "seconds",
+        "of refine 2",
+        "processor seconds",
+        "peak MB",
+        "folder MB",
+        "range (s)",
+        "jobs (s)",
+    ),
 )
 
 
@@ -39,6 +47,7 @@ class Bench:
     folder: Path
     kept: Path  # for the voxel solver's runs
     cores: int
+    repeats: int
 
     def voxel_run(self, name: str, refine: int) -> tuple[Path, Cost]:
         times, note = (self.kept / f"{name}-{refine}.{kind}" for kind in ("nii.gz", "json"))
@@ -78,19 +87,19 @@ def compare_maps(bench: Bench, name: str, accuracies: list[str]) -> dict[str, li
         row("voxel solver", f"refine {refine}", *bench.voxel_run(name, refine))
     subject, axis = harness.case_subject(reference.parent), "x" if name == "front" else None
     for accuracy in accuracies:
-        harness.warm_up(bench.shared, bool(axis), accuracy, bench.folder, bench.cores)
         scenario = harness.reference_scenario(SEED, axis, accuracy=accuracy)
-        run = harness.run_neurofront(subject, scenario, bench.folder, bench.cores)
-        row("neurofront", accuracy, run.activation, run.cost, run.folder_mb, run.jobs)
+        run, spread = harness.typical_run(
+            subject, scenario, bench.folder, bench.cores, bench.repeats
+        )
+        row("neurofront", accuracy, run.activation, run.cost, run.folder_mb, spread, run.jobs)
     return points
 
 
 def compare_on_mni(bench: Bench) -> None:
     peer = bench.voxel_run("brain", 2)[1]
-    harness.warm_up(bench.shared, False, "standard", bench.folder, bench.cores)
     subject, scenario = harness.mni_subject(bench.shared), harness.reference_scenario(SEED, None)
-    run = harness.run_neurofront(subject, scenario, bench.folder, bench.cores)
-    costs = *cost_columns(run.cost, peer), run.folder_mb, run.jobs
+    run, spread = harness.typical_run(subject, scenario, bench.folder, bench.cores, bench.repeats)
+    costs = *cost_columns(run.cost, peer), run.folder_mb, spread, run.jobs
     show("mni", "neurofront", "standard", *[""] * 4, *costs)
 
 
@@ -132,6 +141,7 @@ def main() -> None:
     parser = harness.parser(__doc__, CASES)
     parser.add_argument("--keep", type=Path, help="a folder for the voxel solver's runs")
     parser.add_argument("--plot", type=Path, help="where to draw the error against the time")
+    parser.add_argument("--repeats", type=int, default=3, help="timed runs of neurofront")
     given = parser.parse_args()
     on_brain = {"draft": "draft", "brain": "standard", "fine": "fine"}
     accuracies = {
@@ -139,7 +149,7 @@ def main() -> None:
         "brain": [accuracy for case, accuracy in on_brain.items() if case in given.only],
     }
     with harness.scratch() as folder:
-        bench = Bench(given.shared, folder, given.keep or folder, given.cores)
+        bench = Bench(given.shared, folder, given.keep or folder, given.cores, given.repeats)
         bench.kept.mkdir(parents=True, exist_ok=True)
         show(*COLUMNS)
         maps = {name: compare_maps(bench, name, each) for name, each in accuracies.items() if each}

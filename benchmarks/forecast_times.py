@@ -32,7 +32,7 @@ def one_brain(shared: Path, folder: Path, cores: int, parameters: list[str]) -> 
         ],
     }
     run = run_neurofront(
-        subject, {"preset": "tau", "fit": {"parameters": parameters}}, folder, cores
+        subject, {"preset": "tau", "fit": {"parameters": parameters}}, folder, cores, memory=True
     )
     show(" and ".join(parameters), run.cost.seconds, run.cost.peak_mb, megabytes(run.folder.parent))
 

@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -74,11 +74,12 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def measure(*command: object) -> Cost:
+def measure(*command: object, memory: bool = True) -> Cost:
+    """Reading the memory takes a core's time, and so slows a command that uses all of them."""
     with tempfile.TemporaryFile("w+") as log:
         began, used, peak = time.perf_counter(), _processor_seconds(), 0
         process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
-        while process.poll() is None:
+        while memory and process.poll() is None:
             try:
                 parent = psutil.Process(process.pid)
                 family = [parent, *parent.children(recursive=True)]
@@ -87,7 +88,7 @@ def measure(*command: object) -> Cost:
                 pass  # one of them has just ended
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.5)
-        if process.returncode:
+        if process.wait():
             log.seek(0)
             raise subprocess.SubprocessError(f"{command} failed:\n{log.read()}")
         return Cost(time.perf_counter() - began, peak / 1e6, _processor_seconds() - used)
@@ -105,22 +106,29 @@ def _processor_seconds() -> float:
 
 
 def run_neurofront(
-    subject: dict[str, Any], scenario: dict[str, Any], folder: Path, cores: int
+    subject: dict[str, Any],
+    scenario: dict[str, Any],
+    folder: Path,
+    cores: int,
+    memory: bool = False,
 ) -> Run:
     """A whole `neurofront run` in a new folder."""
     folder = Path(tempfile.mkdtemp(dir=folder))
     config = {"output": "results", "subjects": {"01": subject}, "scenarios": {"s": scenario}}
     (folder / "config.yaml").write_text(yaml.safe_dump(json.loads(json.dumps(config, default=str))))
     command = sys.executable, "-m", "neurofront", "run", folder / "config.yaml", "--cores", cores
-    return Run(measure(*command), folder / "results" / "sub-01" / "s")
+    return Run(measure(*command, memory=memory), folder / "results" / "sub-01" / "s")
 
 
-def warm_up(shared: Path, flat: bool, accuracy: str, folder: Path, cores: int) -> None:
-    """A small run that leaves the kernels compiled."""
-    case = case_subject(shared / "data" / ("front" if flat else "brain"))
-    mesh = {"elements": 300, "resolution": 4}
-    scenario = reference_scenario(SEED, "x" if flat else None, accuracy=accuracy, mesh=mesh)
-    run_neurofront(case, scenario | {"years": 1}, folder, cores)
+def typical_run(
+    subject: dict[str, Any], scenario: dict[str, Any], folder: Path, cores: int, repeats: int
+) -> tuple[Run, str]:
+    """The run of median time, and the range. One more, first, gives the memory and compiles."""
+    peak = run_neurofront(subject, scenario, folder, cores, memory=True).cost.peak_mb
+    runs = [run_neurofront(subject, scenario, folder, cores) for _ in range(repeats)]
+    runs.sort(key=lambda run: run.cost.seconds)
+    middle, spread = runs[repeats // 2], f"{runs[0].cost.seconds:.1f}-{runs[-1].cost.seconds:.1f}"
+    return replace(middle, cost=replace(middle.cost, peak_mb=peak)), spread
 
 
 def run_voxel_solver(

@@ -90,7 +90,7 @@ def check_estimate(shared: Path, name: str, axis: str | None, folder: Path, core
     )
     run = harness.run_neurofront(harness.case_subject(case), scenario, folder, cores)
     error = errors(run.activation, case / "activation_time.nii.gz")[0]
-    show(name, error, run.summary["error_estimate"]["mean"], run.cost.seconds, run.cost.peak_mb)
+    show(name, error, run.summary["error_estimate"]["mean"], run.cost.seconds)
 
 
 def main() -> None:
@@ -107,7 +107,7 @@ def main() -> None:
                 for case in cases:
                     check(given, *case, folder)
         if given.only in (None, "estimate"):
-            show("case", "error", "estimate", "seconds", "peak MB")
+            show("case", "error", "estimate", "seconds")
             for name, axis in (("front", "x"), ("brain", None)):
                 check_estimate(given.shared, name, axis, folder, given.cores)
 

@@ -55,7 +55,7 @@ def subject_of(case: str, shared: Path, folder: Path) -> dict[str, Any]:
 def compare_threads(shared: Path, folder: Path, cores: int) -> None:
     """The serial share is the one that Amdahl's law needs to explain the gain."""
     case = subject_of("base", shared, folder), harness.reference_scenario(SEED, None), folder
-    runs = [harness.run_neurofront(*case, count) for count in (1, cores)]
+    runs = [harness.typical_run(*case, count, 1)[0] for count in (1, cores)]
     parts = {
         name: [run.summary[f"{name}_seconds"] for run in runs] for name in ("setup", "stepping")
     }
@@ -68,14 +68,13 @@ def compare_threads(shared: Path, folder: Path, cores: int) -> None:
 def main() -> None:
     given = harness.parser(__doc__, [*MESHES, "threads"]).parse_args()
     with harness.scratch() as folder:
-        harness.warm_up(given.shared, False, "standard", folder, given.cores)
         if "threads" in given.only:
             compare_threads(given.shared, folder, given.cores)
         show(*COLUMNS)
         for case in (name for name in given.only if name in MESHES):
             scenario = harness.reference_scenario(SEED, None, mesh=MESHES[case])
             subject = subject_of(case, given.shared, folder)
-            run = harness.run_neurofront(subject, scenario, folder, given.cores)
+            run, _ = harness.typical_run(subject, scenario, folder, given.cores, 1)
             summary, cost = run.summary, run.cost
             sizes = (summary[name] for name in ("cells", "elements", "steps", "setup_seconds"))
             costs = cost.seconds, cost.processor_seconds, cost.peak_mb, run.folder_mb, run.jobs
