@@ -59,7 +59,7 @@ def demo(folder: Annotated[Path, typer.Argument()] = Path("demo"), cores: Cores 
     from neurofront.workflow.preloads import start_compiling
 
     if cores != 1:
-        start_compiling(dimension=3, degree=2)  # beside the making of the data
+        start_compiling(3, 2)  # for a brain at degree 2, beside the making of the data
     from neurofront.demo import write_demo
     from neurofront.workflow.launch import run_cohort
 

@@ -50,8 +50,8 @@ def compile_beside_imaging(config: Config) -> None:
 
 
 @cache
-def start_compiling(dimension: int, degree: int) -> None:
-    """In a process that ends with this one. It takes two seconds if they are compiled already."""
+def start_compiling(dimension: int, degree: int, /) -> None:
+    """Once, in a process that ends with this one. It takes two seconds if they are compiled already."""
     module, silent = "neurofront.simulation.precompile", subprocess.DEVNULL
     command = [sys.executable, "-P", "-m", module, str(dimension), str(degree)]
     process = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
