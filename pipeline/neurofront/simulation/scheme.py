@@ -41,6 +41,10 @@ class Scheme:
         """The highest."""
         return int(np.max(self.method.degree))
 
+    @property
+    def follows_on_cells(self) -> bool:
+        return self.is_cellwise and self.method.guard == "follow"
+
     def changed(self, **method: Any) -> "Scheme":
         return replace(self, method=replace(self.method, **method))
 

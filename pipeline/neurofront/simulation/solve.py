@@ -128,8 +128,8 @@ def solve_case(
     diagnostics, solves, before = diagnose(case, scenario, result), 1, None
     while not diagnostics.resolved and solves < _MOST_SOLVES and _may_refine(case, scenario):
         # A higher degree does not mend what `follow` does to a steep tail, and may agree with it.
-        follows = result.scheme.is_cellwise and result.scheme.method.guard == "follow"
-        if follows and (diagnostics.too_wide or (before and before.scheme.is_cellwise)):
+        was_raised = before and before.scheme.is_cellwise
+        if result.scheme.follows_on_cells and (diagnostics.too_wide or was_raised):
             break
         if not (plan := finer(case, result.domain, result.scheme)):
             break

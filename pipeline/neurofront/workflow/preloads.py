@@ -51,7 +51,7 @@ def compile_beside_imaging(config: Config) -> None:
 
 @cache
 def start_compiling(dimension: int, degree: int, /) -> None:
-    """Once, in a process that ends with this one. It takes two seconds if they are compiled already."""
+    """Once, in a process that ends with this one. With a full cache it takes two seconds."""
     module, silent = "neurofront.simulation.precompile", subprocess.DEVNULL
     command = [sys.executable, "-P", "-m", module, str(dimension), str(degree)]
     process = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)

@@ -142,7 +142,7 @@ def _diagnose_times(
     safety = (_STEEP_SAFETY if steep.any() or before else _SAFETY)[d]
     if solved.scheme.is_cellwise and solved.scheme.degree == 1:
         safety = _LINEAR_SAFETY
-    elif solved.scheme.is_cellwise and d == 2:
+    elif solved.scheme.follows_on_cells and d == 2:
         unreliable, widest = width > WIDEST, _WIDEST_CELL
     error = safety * float(local.sum())
     indicator = _shares(local) * min(1, error / allowed) * (error > allowed / 2)
