@@ -90,9 +90,8 @@ class Setup:
         levels = [[(a, b) for i, a, b in ranges if i == n] for n in range(ranges[-1][0] + 1)]
         layout = Layout.of(method, len(basis.powers))
         start, *points = read("volumes_", Volumes._fields[:-1])
-        cell = arrays.get(
-            "cell", np.zeros(start[-1], int)
-        )  # older set-ups have no terms to need it
+        # Older set-ups lack the cells, and have no terms that would need them.
+        cell = arrays.get("cell", np.zeros(start[-1], int))
         count, cell, *points = blocked_volumes(layout, np.diff(start), cell, *points)
         space = Space(
             mesh=problem.mesh,

@@ -134,10 +134,8 @@ def _store(file: h5py.File, name: str, values: np.ndarray) -> h5py.Dataset:
         for column, part in enumerate(np.atleast_2d(values[first : first + rows].T)):
             chunk = np.pad(part, (0, rows - len(part)))
             planes = chunk.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()
-            deflater, offset = (
-                zlib.compressobj(1, strategy=strategy),
-                (first, column)[: values.ndim],
-            )
+            deflater = zlib.compressobj(1, strategy=strategy)
+            offset = (first, column)[: values.ndim]
             dataset.id.write_direct_chunk(offset, deflater.compress(planes) + deflater.flush())
     return dataset
 

@@ -23,7 +23,7 @@ from neurofront.results.report.viewer import pack_viewer
 
 @style.context("default")
 def prepare() -> None:
-    """Load what every report needs: templates, fonts and image formats. It is a third of one."""
+    """Load the templates, fonts and image formats, which is a third of a small report's time."""
     compile_templates()
     chart("", lambda ax: ax.plot([0, 1]))
     plane_picture(Plane.across("x", 0), np.array([[0.0, 0], [1, 1]]), lambda ax: None, 1)
